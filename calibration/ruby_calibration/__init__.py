@@ -1,0 +1,1 @@
+"""The science of ruby-ioc: spectrum files, fits and pressure gauges. No devices, no servers."""

@@ -1,0 +1,114 @@
+"""What the station asks of each kind of instrument.
+
+A driver is built without touching its instrument, and is then used from one thread at a time.
+Every call ends in bounded time. After an `InstrumentError` the station calls `close` and then
+`connect` until the instrument is back, so a driver needs no retry logic of its own.
+"""
+
+import threading
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+T_co = TypeVar("T_co", covariant=True)
+
+
+class InstrumentError(Exception):
+    """The instrument is absent, silent or talking nonsense."""
+
+
+class RefusedError(InstrumentError):
+    """The link is sound, but the instrument declined a command or has no valid reading."""
+
+
+class AbortedError(Exception):
+    """The exposure was abandoned on request. The driver remains usable."""
+
+
+class Instrument(Protocol):
+    """Anything that is connected and closed."""
+
+    def connect(self) -> str:
+        """Open the link and return the model and serial number. Never starts emission."""
+
+    def close(self) -> None:
+        """Release the link. Safe at any time, also twice; never raises."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One exposure."""
+
+    counts: NDArray[np.float64]
+    wavelength_nm: NDArray[np.float64] | None
+    """None where the instrument has no axis of its own. The same object while it is unchanged."""
+    exposure_s: float
+    """NaN where it is not known, as for files that other software saved."""
+    full_scale_counts: float | None
+    """Where a pixel saturates, if that is known."""
+
+
+class Spectrometer(Instrument, Protocol):
+    """A source of spectra."""
+
+    @property
+    def exposure_limits_s(self) -> tuple[float, float]:
+        """The shortest and longest exposure. Known before `connect`, which may refine it."""
+
+    def acquire(self, exposure_s: float, abort: threading.Event) -> Frame:
+        """Return a frame of this exposure time, whose exposure began after this call.
+
+        Raises `AbortedError` within 0.1 s of `abort` being set, and `InstrumentError` within the
+        exposure plus 1.5 s (and the link's transfer time) if no sound frame comes.
+        """
+
+
+@dataclass(frozen=True)
+class LaserStatus:
+    """What a laser head reports about itself."""
+
+    emitting: bool
+    """On, or on its way there (warm-up, emission delay). False only when off is certain."""
+    power_mw: float
+    """Measured at the head."""
+    fault: str = ""
+    """In words, such as an open interlock; empty when there is none."""
+
+
+class Laser(Instrument, Protocol):
+    """A laser head. Powers are those at the head. A call fails within 0.25 s of silence."""
+
+    def write_setpoint_mw(self, power_mw: float) -> None:
+        """Set the power, in constant-power mode. Never starts emission."""
+
+    def read_setpoint_mw(self) -> float:
+        """The set point that the head holds."""
+
+    def switch_on(self) -> None:
+        """Start emission. Raises `RefusedError` if an interlock, key or fault forbids it."""
+
+    def switch_off(self) -> None:
+        """Stop emission. The command is sent before anything is read or awaited."""
+
+    def status(self) -> LaserStatus:
+        """Ask the head now."""
+
+
+class Meter(Instrument, Protocol[T_co]):
+    """An instrument with one reading: mW for a power meter, K, Ω, or a `Trace`."""
+
+    def read(self) -> T_co:
+        """Take a fresh reading. A power meter that is over range returns infinity.
+
+        Raises `RefusedError` where the instrument marks its reading as invalid.
+        """
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One oscilloscope record."""
+
+    time_s: NDArray[np.float64]
+    volts: NDArray[np.float64]

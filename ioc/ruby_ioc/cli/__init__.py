@@ -1,0 +1,35 @@
+"""The `ruby-ioc` command.
+
+A command module imports its heavy dependencies inside the command, so that `--help` is quick and
+the scan loop never loads the gauges that it does not use.
+"""
+
+import sys
+
+import typer
+
+from ruby_calibration.errors import InputError, MissingExtraError
+
+__all__ = ["main"]
+
+app = typer.Typer(
+    help="A ruby-fluorescence pressure gauge: an EPICS IOC, and its tools.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _root() -> None:
+    pass
+
+
+def main() -> None:
+    """Run the command line. A user's mistake gets one line and exit code 2."""
+    try:
+        app()
+    except (InputError, MissingExtraError) as error:
+        print(f"ruby-ioc: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,92 @@
+"""Result rows as a table, CSV or JSON lines: the `--format` of every command."""
+
+import csv
+import json
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+Row = Mapping[str, object]
+
+# A spreadsheet runs a cell that starts with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+class Format(StrEnum):
+    """How results are printed."""
+
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+FormatOption = Annotated[Format, typer.Option("--format", help="How to print the results.")]
+
+
+def print_rows(rows: Iterable[Row], form: Format, columns: Sequence[str] | None = None) -> None:
+    """Print rows that share their keys. CSV and JSON stream; `columns` thins the table only."""
+    if form is Format.JSON:
+        for row in rows:
+            plain = {key: _plain(value) for key, value in row.items()}
+            print(json.dumps(plain, allow_nan=False), flush=True)
+    elif form is Format.CSV:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        for index, row in enumerate(rows):
+            if index == 0:
+                writer.writerow(map(_csv_cell, row))
+            writer.writerow(map(_csv_cell, row.values()))
+    else:
+        _print_table(list(rows), columns)
+
+
+def _plain(value: object) -> object:
+    """No value is None, whether it came as NaN or as infinity."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def _csv_cell(value: object) -> object:
+    if isinstance(value, list | tuple):
+        value = " ".join(map(str, value))
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return _plain(value)
+
+
+def _table_cell(value: object) -> Text:
+    match _plain(value):
+        case None:
+            return Text("-")
+        case float(number):
+            return Text(f"{number:.4f}" if abs(number) >= 0.01 else f"{number:.2g}")
+        case list(items) | tuple(items):
+            return Text(" ".join(map(str, items)))
+        case other:
+            return Text(str(other))
+
+
+def _print_table(rows: Sequence[Row], columns: Sequence[str] | None) -> None:
+    if not rows:
+        return
+    table = Table(box=None, pad_edge=False)
+    names = columns or list(rows[0])
+    for name in names:
+        # Words may fold, but a number that is cut short or folded reads as another number.
+        numeric = any(isinstance(row[name], int | float) for row in rows)
+        table.add_column(
+            Text(name), justify="right" if numeric else "left", no_wrap=numeric, overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*(_table_cell(row[name]) for name in names))
+    console = Console()
+    needed = console.measure(table, options=console.options.update_width(10_000))
+    width = max(console.width, needed.minimum) if console.is_terminal else needed.maximum
+    Console(width=width).print(table)
