@@ -1,0 +1,30 @@
+"""What is known of the ruby doublet before any spectrum is seen."""
+
+from math import exp, expm1
+
+ROOM_TEMPERATURE_K = 296.0
+AMBIENT_R1_NM = 694.25
+SPLITTING_PER_CM = 29.3
+"""Between 29.0 when cold and 29.8 at 300 K (Syassen 2008; Ragan et al. 1992)."""
+
+_SPLITTING_K = 42.0
+
+
+def to_nm(interval_per_cm: float, at_nm: float) -> float:
+    """A small interval of wavenumber, as one of wavelength."""
+    return interval_per_cm * at_nm**2 * 1e-7
+
+
+def to_per_cm(interval_nm: float, at_nm: float) -> float:
+    """A small interval of wavelength, as one of wavenumber."""
+    return interval_nm / at_nm**2 * 1e7
+
+
+def thermal_width_per_cm(temperature_k: float) -> float:
+    """Full width of R1 in an unstrained crystal (Syassen 2008; extrapolated above 300 K)."""
+    return 0.59 + 129.0 / expm1(763.0 / max(temperature_k, 10.0))
+
+
+def r2_population(temperature_k: float) -> float:
+    """Boltzmann factor of R2 against R1."""
+    return exp(-_SPLITTING_K / max(temperature_k, 1.0))
