@@ -1,0 +1,158 @@
+"""A scale, a reference and a temperature: all that turns a line position into a pressure."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ruby_calibration.arrays import FloatArray
+from ruby_calibration.errors import InputError
+from ruby_calibration.optical.forms import Form
+from ruby_calibration.optical.published import default_scale
+from ruby_calibration.optical.scale import Scale
+from ruby_calibration.optical.temperature import ROOM_K, TemperatureModel, ruby_model
+from ruby_calibration.pressure import Pressure, Values, numbers, plain, where
+
+_STEP = 1e-4  # for slopes, in nm or cm⁻¹
+# A reference this far from the nominal one, as a fraction, is in another unit or another sensor's.
+_REFERENCE_TOLERANCE = 0.01
+
+
+class _Isotherm(NamedTuple):
+    """A scale at one temperature."""
+
+    form: Form
+    zero: float  # what the shift is divided by
+    origin: float  # what it is counted from
+
+    def pressure(self, position: FloatArray, reference_offset: float = 0.0) -> FloatArray:
+        shift = position - self.origin - reference_offset
+        return self.form.pressure(shift, self.zero + reference_offset)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gauge:
+    """An optical gauge. Positions are in `scale.sensor.unit`; errors are one sigma.
+
+    Attributes:
+        reference: The position at zero pressure (λ0) and `reference_temperature_k`. None takes
+            the scale's nominal one.
+        temperature_k: The sensor's temperature. NaN, a lost thermometer, gives NaN pressures.
+        temperature_model: For ruby; the other sensors' scales bring their own.
+    """
+
+    scale: Scale = field(default_factory=default_scale)
+    reference: float | None = None
+    reference_err: float = 0.0
+    reference_temperature_k: float = ROOM_K
+    temperature_k: float = ROOM_K
+    temperature_err_k: float = 0.0
+    temperature_model: str = "datchi2007"
+
+    def __post_init__(self) -> None:
+        ruby_model(self.temperature_model)
+        nominal, sensor = self.scale.reference, self.scale.sensor
+        if not abs(self.zero_position / nominal - 1) <= _REFERENCE_TOLERANCE:
+            raise InputError(
+                f"the reference {self.zero_position:g} is not where {sensor} lies at zero "
+                f"pressure: expected about {nominal:g} {sensor.unit}"
+            )
+        for kelvin in (self.temperature_k, self.reference_temperature_k):
+            if kelvin <= 0 or kelvin == math.inf:
+                raise InputError(f"temperatures are in kelvin and above zero, not {kelvin:g}")
+        for error in (self.reference_err, self.temperature_err_k):
+            if error < 0 or error == math.inf:
+                raise InputError(f"an uncertainty must be zero or more, not {error:g}")
+
+    @property
+    def zero_position(self) -> float:
+        """The reference in force: the one given, or the scale's."""
+        return self.scale.reference if self.reference is None else self.reference
+
+    def pressure(
+        self, position: Values, position_err: float | FloatArray = 0.0
+    ) -> Pressure[Values]:
+        """The pressure at a line position, or at each of an array of them."""
+        line, curve = numbers(position), self._curve
+        with np.errstate(all="ignore"):
+            value = curve.pressure(line)
+            slope = (curve.pressure(line + _STEP) - value) / _STEP
+            variance = (slope * position_err) ** 2
+            if self.reference_err:
+                moved = curve.pressure(line, _STEP) - value
+                variance = variance + (moved / _STEP * self.reference_err) ** 2
+            if self.temperature_err_k:
+                cooler, warmer = self._curves_at_one_sigma
+                variance = variance + ((warmer.pressure(line) - cooler.pressure(line)) / 2) ** 2
+            # Far below its zero a formula turns round, and gives plausible pressures again.
+            physical = (slope > 0) & (line > 0) & ((line >= curve.origin) | (value < 0))
+            return self.scale.report(
+                position,
+                where(physical, value, math.nan),
+                np.sqrt(variance),
+                temperature_warning=self._temperature_warning,
+            )
+
+    def position(self, pressure_gpa: Values) -> Values:
+        """Where the line lies at a pressure; NaN for one that the scale never reaches."""
+        wanted, curve = numbers(pressure_gpa), self._curve
+        with np.errstate(all="ignore"):
+            line = curve.origin + curve.form.shift(wanted, curve.zero)
+            reached = np.isclose(self.pressure(line).pressure_gpa, wanted, rtol=1e-6, atol=1e-6)
+        position: Values = plain(np.where(reached, line, np.nan))
+        return position
+
+    @property
+    def _model(self) -> TemperatureModel:
+        return self.scale.thermal or ruby_model(self.temperature_model)
+
+    def _isotherm(self, kelvin: float) -> _Isotherm:
+        origin = self.zero_position + self._model.shift(kelvin, self.reference_temperature_k)
+        if self.scale.form_at:
+            return _Isotherm(self.scale.form_at(kelvin), origin, origin)
+        # The shifts add: the thermal one is taken off the line, and λ0 stays as measured.
+        return _Isotherm(self.scale.form, self.zero_position, origin)
+
+    @cached_property
+    def _curve(self) -> _Isotherm:
+        return self._isotherm(self.temperature_k)
+
+    @cached_property
+    def _curves_at_one_sigma(self) -> tuple[_Isotherm, _Isotherm]:
+        # Not a slope: the models have kinks, and Datchi's has a step at 50 K.
+        kelvin, error = self.temperature_k, self.temperature_err_k
+        return self._isotherm(max(kelvin - error, kelvin / 100)), self._isotherm(kelvin + error)
+
+    @cached_property
+    def _temperature_warning(self) -> str:
+        if math.isnan(self.temperature_k + self.reference_temperature_k):
+            return "the temperature is unknown"
+        return self._model.warning(self.temperature_k, self.reference_temperature_k)
+
+
+def convert(
+    pressure_gpa: Values,
+    source: Scale,
+    target: Scale,
+    *,
+    pressure_err_gpa: float | FloatArray = 0.0,
+    reference: float | None = None,
+) -> Pressure[Values]:
+    """The pressure that `target` gives for the line shift that read `pressure_gpa` on `source`.
+
+    Both scales use one reference, by default the source's, so zero stays zero. The flags are the
+    target's: the source's formula is only undone, which is exact at any pressure.
+    """
+    if source.sensor != target.sensor:
+        raise InputError(
+            f"{source.name} is for {source.sensor} and {target.name} for {target.sensor}: "
+            "a pressure can only move between scales of one sensor"
+        )
+    before = Gauge(scale=source, reference=reference)
+    after = replace(before, scale=target, reference=before.zero_position)
+    line = before.position(pressure_gpa)
+    gpa_per_unit = before.pressure(line, 1.0).pressure_err_gpa
+    result = after.pressure(line, pressure_err_gpa / gpa_per_unit)
+    return target.report(pressure_gpa, result.pressure_gpa, result.pressure_err_gpa)

@@ -1,0 +1,121 @@
+"""How a sensor's line moves with temperature. Only differences between two temperatures count."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruby_calibration.arrays import FloatArray
+from ruby_calibration.errors import InputError
+from ruby_calibration.pressure import Values, numbers, plain
+
+ROOM_K = 296.0
+RUBY_REFERENCE_NM = 694.25
+# What a paper measured "at room temperature" or "from 300 K" is taken to cover these.
+ROOM_RANGE_K = (273.0, 323.0)
+
+
+@dataclass(frozen=True)
+class TemperatureModel:
+    """The zero-pressure position of a line against temperature, up to a constant."""
+
+    name: str
+    range_k: tuple[float, float]
+    position: Callable[[FloatArray], FloatArray]
+
+    def shift(self, temperature_k: Values, reference_temperature_k: float) -> Values:
+        """How far the line moves from one temperature to the other."""
+        with np.errstate(all="ignore"):
+            kelvin = numbers(temperature_k)
+            moved = self.position(kelvin) - self.position(numbers(reference_temperature_k))
+            shift: Values = plain(np.where(kelvin > 0, moved, np.nan))
+        return shift
+
+    def warning(self, *temperatures_k: float) -> str:
+        """Words for the first temperature outside the range; empty if there is none."""
+        low, high = self.range_k
+        for kelvin in temperatures_k:
+            if kelvin < low or kelvin > high:
+                return f"{kelvin:g} K is outside the range of {self.name} ({low:g} to {high:g} K)"
+        return ""
+
+
+def _datchi2007(kelvin: FloatArray) -> FloatArray:
+    t = kelvin - 296.0
+    cold = t * (0.00664 + t * (6.76e-6 - 2.33e-8 * t))
+    hot = t * (0.00746 + t * (-3.01e-6 + 8.76e-9 * t))
+    return np.where(kelvin < 50.0, -0.887, np.where(t < 0, cold, hot))
+
+
+def _ragan1992(kelvin: FloatArray) -> FloatArray:
+    return 1e7 / (14423.0 + kelvin * (4.49e-2 + kelvin * (-4.81e-4 + 3.71e-7 * kelvin)))
+
+
+def _vos1991(kelvin: FloatArray) -> FloatArray:
+    t = kelvin - 300.0
+    return 0.1 * t * (6.591e-2 + t * (7.624e-5 - 1.733e-7 * t))
+
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+
+
+def debye_integral(limit: FloatArray) -> FloatArray:
+    """The integral of x³/(eˣ − 1) from 0 to `limit`."""
+    half = np.minimum(limit, 40.0) / 2  # the tail beyond 40 is under 1e-12
+    x = np.multiply.outer(half, _NODES + 1)
+    integral: FloatArray = half * (x**3 / np.expm1(x) @ _WEIGHTS)
+    return integral
+
+
+def _yen_nicol_per_cm(kelvin: FloatArray) -> FloatArray:
+    return -419.0 * (kelvin / 760.0) ** 4 * debye_integral(760.0 / kelvin)
+
+
+_YEN_NICOL_COLD_PER_CM = 1e7 / RUBY_REFERENCE_NM - _yen_nicol_per_cm(numbers(ROOM_K))
+
+
+def _yen1992(kelvin: FloatArray) -> FloatArray:
+    return 1e7 / (_YEN_NICOL_COLD_PER_CM + _yen_nicol_per_cm(kelvin))
+
+
+def _syassen2008(kelvin: FloatArray) -> FloatArray:
+    return 1e7 / (14421.8 - 76.6 / np.expm1(482.0 / kelvin))
+
+
+_RUBY_MODELS = {
+    model.name: model
+    for model in (
+        TemperatureModel("datchi2007", (0.0, 900.0), _datchi2007),
+        TemperatureModel("ragan1992", (15.0, 600.0), _ragan1992),
+        TemperatureModel("vos1991", (150.0, 400.0), _vos1991),
+        TemperatureModel("yen1992", (120.0, 603.0), _yen1992),
+        TemperatureModel("syassen2008", (4.0, 300.0), _syassen2008),
+    )
+}
+TEMPERATURE_MODELS = tuple(_RUBY_MODELS)
+
+
+def ruby_model(name: str) -> TemperatureModel:
+    """One of `TEMPERATURE_MODELS`."""
+    try:
+        return _RUBY_MODELS[name.strip().lower()]
+    except KeyError:
+        known = ", ".join(TEMPERATURE_MODELS)
+        raise InputError(f"no temperature model {name!r}; choose from {known}") from None
+
+
+def temperature_shift_nm(
+    temperature_k: Values, reference_temperature_k: float = ROOM_K, model: str = "datchi2007"
+) -> Values:
+    """How far ruby's R1 line moves between two temperatures. `Gauge` flags a model's range."""
+    return ruby_model(model).shift(temperature_k, reference_temperature_k)
+
+
+def _borate(kelvin: FloatArray) -> FloatArray:
+    # Not the cubic quoted from Datchi 2007: it is ten times the measured shift, a likely misprint.
+    t = np.maximum(kelvin - 500.0, 0.0)
+    return t * (1.06e-4 + 1.5e-7 * t)
+
+
+SAMARIUM_MODEL = TemperatureModel("the samarium temperature law", (ROOM_RANGE_K[0], 900.0), _borate)
+DIAMOND_MODEL = TemperatureModel("the diamond edge scales", ROOM_RANGE_K, lambda kelvin: 0 * kelvin)

@@ -1,0 +1,132 @@
+"""The result that every gauge returns, and the range check that they share."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruby_calibration.arrays import FloatArray
+from ruby_calibration.errors import InputError
+
+__all__ = ["Calibration", "Pressure", "Values"]
+
+# A number in gives numbers out, and an array gives arrays.
+Values = TypeVar("Values", float, FloatArray)
+
+
+@dataclass(frozen=True, slots=True)
+class Pressure(Generic[Values]):
+    """A pressure, with what is known about its worth.
+
+    Attributes:
+        pressure_gpa: NaN where the reading is NaN, or is one that no pressure produces.
+        pressure_err_gpa: One sigma from the measurement alone.
+        scale_err_gpa: The accuracy of the gauge itself; NaN where its source states none.
+        in_range: Whether the gauge vouches for each value.
+        flags: `above_range`, `below_range`, `no_pressure` or `temperature_range`. For an array,
+            each flag that applies to any element.
+        message: The flags in words; empty without them.
+        range_gpa: Where the gauge was calibrated.
+        citation: Its source.
+    """
+
+    pressure_gpa: Values
+    pressure_err_gpa: Values
+    scale_err_gpa: Values
+    in_range: Any  # a bool, or an array of them
+    flags: tuple[str, ...]
+    message: str
+    range_gpa: tuple[float, float]
+    citation: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration:
+    """Where a gauge holds, how well, and on whose authority.
+
+    Attributes:
+        accuracy: A fraction of the pressure; NaN where the source states none.
+        zero_margin_gpa: Noise and offsets put an unloaded gauge a little below zero. That is a
+            result, so a range that starts at zero is left only this far below it.
+    """
+
+    name: str
+    citation: str
+    range_gpa: tuple[float, float]
+    accuracy: float = math.nan
+    zero_margin_gpa: float = 0.1
+
+    def report(
+        self,
+        reading: Values,
+        pressure_gpa: ArrayLike,
+        pressure_err_gpa: ArrayLike = 0.0,
+        *,
+        scale_err_gpa: ArrayLike | None = None,
+        temperature_warning: str = "",
+    ) -> Pressure[Values]:
+        """Check the pressure worked out from `reading` against the range, and wrap it up."""
+        value = where(np.isfinite(pressure_gpa), pressure_gpa, math.nan)
+        low, high = self.range_gpa
+        floor = low or -self.zero_margin_gpa
+        ceiling = high * (1 + 1e-9)  # the end of the range survives a round trip
+        notes = {}
+        in_range = (value >= floor) & (value <= ceiling)
+        if not (in_range.all() if in_range.ndim else in_range):
+            span = f"the range of {self.name} ({low:g} to {high:g} GPa)"
+            if np.any(value > ceiling):
+                notes["above_range"] = f"above {span}"
+            if np.any(value < floor):
+                hint = "" if low else ": check the zero-pressure reference"
+                notes["below_range"] = f"below {span}{hint}"
+            if np.any(np.isnan(value) & ~np.isnan(reading)):
+                notes["no_pressure"] = f"{self.name} gives no pressure for this reading"
+        if temperature_warning:
+            notes["temperature_range"] = temperature_warning
+            in_range = in_range & False
+        if scale_err_gpa is None:
+            scale_err_gpa = abs(value) * self.accuracy
+        blank = value * 0.0  # an error has the shape of its value, and is NaN with it
+        return Pressure(
+            plain(value),
+            plain(abs(blank + pressure_err_gpa)),
+            plain(blank + scale_err_gpa),
+            plain(in_range),
+            tuple(notes),
+            "; ".join(notes.values()),
+            self.range_gpa,
+            self.citation,
+        )
+
+
+def numbers(values: ArrayLike) -> Any:
+    """Floats that follow numpy's rules (NaN, not an exception), and stay fast when there is one."""
+    return np.asarray(values, dtype=np.float64)[()]
+
+
+def plain(values: Any) -> Any:
+    """A Python number for a single value; an array stays an array."""
+    return values if values.ndim else values.item()
+
+
+def where(condition: Any, values: ArrayLike, otherwise: float) -> Any:
+    """`numpy.where`, at a tenth of its cost for a single value."""
+    if condition.ndim:
+        return np.where(condition, values, otherwise)
+    return numbers(values if condition else otherwise)
+
+
+def require_positive(**values: ArrayLike) -> None:
+    """Refuse a constant of a gauge that is not a finite number above zero."""
+    for name, value in values.items():
+        if not np.all(np.isfinite(value) & (numbers(value) > 0)):
+            raise InputError(f"{name} must be a number above zero, not {value!s}")
+
+
+def require_errors(**values: ArrayLike) -> None:
+    """Refuse an uncertainty that is negative or infinite. NaN means that it is unknown."""
+    for name, value in values.items():
+        if np.any(np.isinf(value) | (numbers(value) < 0)):
+            raise InputError(f"{name} must be zero or more, not {value!s}")

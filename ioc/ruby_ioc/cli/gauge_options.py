@@ -1,0 +1,85 @@
+"""The options that choose an optical gauge, shared by every command that gives a pressure."""
+
+import math
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ruby_calibration.errors import InputError
+from ruby_calibration.sensor import Sensor
+
+if TYPE_CHECKING:
+    from ruby_calibration.optical import Gauge
+
+SensorOption = Annotated[
+    Sensor, typer.Option("--sensor", case_sensitive=False, help="What gives the line.")
+]
+ScaleOption = Annotated[
+    str | None,
+    typer.Option(
+        "--scale",
+        metavar="NAME|FILE",
+        help="A name from `ruby-ioc scales`, or a .json scale file. For ruby, ruby2020 by default.",
+    ),
+]
+Lambda0Option = Annotated[
+    float | None,
+    typer.Option(
+        "--lambda0",
+        help="The line at zero pressure: nm, or cm-1 for diamond and cbn. For ruby, 694.25 nm by "
+        "default; for the others, the scale's own.",
+    ),
+]
+Lambda0ErrOption = Annotated[float, typer.Option("--lambda0-err", help="One sigma of --lambda0.")]
+TemperatureOption = Annotated[
+    float | None,
+    typer.Option("--temperature", help="Of the sensor, K. By default, the reference temperature."),
+]
+TemperatureErrOption = Annotated[
+    float, typer.Option("--temperature-err", help="One sigma of --temperature, K.")
+]
+ReferenceTemperatureOption = Annotated[
+    float, typer.Option("--reference-temperature", help="At which --lambda0 holds, K.")
+]
+TemperatureModelOption = Annotated[
+    str,
+    typer.Option(
+        "--temperature-model",
+        help="For ruby: datchi2007, ragan1992, vos1991, yen1992 or syassen2008.",
+    ),
+]
+
+
+def make_gauge(
+    sensor: Sensor = Sensor.RUBY,
+    scale: str | None = None,
+    lambda0: float | None = None,
+    temperature: float | None = None,
+    *,
+    lambda0_err: float = 0.0,
+    temperature_err: float = 0.0,
+    reference_temperature: float = 296.0,
+    temperature_model: str = "datchi2007",
+) -> "Gauge":
+    """The gauge that the options describe. These defaults are the options' defaults."""
+    from ruby_calibration.optical import Gauge, default_scale, find_scale
+
+    if temperature is None:
+        temperature = reference_temperature
+    for option, value in (
+        ("--reference-temperature", reference_temperature),
+        ("--temperature", temperature),
+        ("--temperature-err", temperature_err),
+        ("--lambda0-err", lambda0_err),
+    ):
+        if math.isnan(value):
+            raise InputError(f"{option} must be a number")
+    return Gauge(
+        scale=default_scale(sensor) if scale is None else find_scale(scale, sensor),
+        reference=lambda0,
+        reference_err=lambda0_err,
+        reference_temperature_k=reference_temperature,
+        temperature_k=temperature,
+        temperature_err_k=temperature_err,
+        temperature_model=temperature_model,
+    )
