@@ -1,0 +1,40 @@
+"""Hands a spectrum to its sensor's finder."""
+
+from math import nan
+
+from numpy.typing import ArrayLike
+
+from ruby_calibration.fit import fit_ruby
+from ruby_calibration.fit.result import Fit, Status
+from ruby_calibration.sensor import Sensor
+
+
+def fit_spectrum(
+    sensor: Sensor,
+    wavelength_nm: ArrayLike,
+    counts: ArrayLike,
+    *,
+    laser_nm: float | None = None,
+    temperature_k: float | None = None,
+    saturation: float | None = None,
+    previous: Fit | None = None,
+) -> Fit:
+    """Find the sensor's line. A spectrum that cannot be used gives a rejected fit."""
+    if sensor == Sensor.RUBY:
+        return fit_ruby(
+            wavelength_nm,
+            counts,
+            temperature_k=temperature_k,
+            saturation=saturation,
+            previous=previous,
+        )
+    return Fit(status=Status.REJECTED, flags=("no_finder",), message=f"No finder for {sensor}")
+
+
+def line_position(sensor: Sensor, fit: Fit, laser_nm: float | None = None) -> tuple[float, float]:
+    """The line's position and its 1 sigma error in `sensor.unit`; NaN if there is none."""
+    if not Sensor(sensor).is_raman:
+        return fit.r1_nm, fit.r1_err_nm
+    if laser_nm is None or not laser_nm > 0:
+        return nan, nan
+    return 1e7 / laser_nm - 1e7 / fit.r1_nm, 1e7 * fit.r1_err_nm / fit.r1_nm**2
