@@ -64,6 +64,12 @@ class Spectrometer(Instrument, Protocol):
         exposure plus 1.5 s (and the link's transfer time) if no sound frame comes.
         """
 
+    def longest_acquire_s(self, exposure_s: float) -> float:
+        """How long the next `acquire` can take at most. Later than that, its frame is overdue."""
+
+    def ping(self) -> None:
+        """Check, without exposing, that the instrument still answers. Called while idle."""
+
 
 @dataclass(frozen=True)
 class LaserStatus:
