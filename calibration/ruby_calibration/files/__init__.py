@@ -1,0 +1,17 @@
+"""Spectra and tables, read as instruments and spreadsheets save them."""
+
+from ruby_calibration.files.reader import read_spectra
+from ruby_calibration.files.spectrum import Spectrum
+from ruby_calibration.files.table import Table, read_table
+from ruby_calibration.files.text import read_text
+from ruby_calibration.files.units import MissingLaserError, XUnit
+
+__all__ = [
+    "MissingLaserError",
+    "Spectrum",
+    "Table",
+    "XUnit",
+    "read_spectra",
+    "read_table",
+    "read_text",
+]

@@ -1,0 +1,119 @@
+"""A spectrum, and the last steps that every file format shares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ruby_calibration.arrays import FloatArray
+from ruby_calibration.errors import InputError
+from ruby_calibration.files.units import XUnit, to_nm, unit_from_range
+
+MIN_POINTS = 8
+MAX_POINTS = 200_000
+MAX_SPECTRA = 100_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Spectrum:
+    """Finite counts on a strictly ascending axis."""
+
+    wavelength_nm: FloatArray
+    counts: FloatArray
+    frame: int | None = None
+    """Counted from 1, in a file that holds several spectra."""
+    saturation: float | None = None
+    """Full-scale counts, where they are known."""
+    laser_nm: float | None = None
+    calibrated: bool = True
+    """False when `wavelength_nm` holds pixel numbers, which only `allow_pixels` permits."""
+    doubt: str = ""
+    """Why the axis may be wrong, if there is a reason to think so."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What the user said about a file. See `read_spectra`."""
+
+    x_unit: XUnit | None = None
+    laser_nm: float | None = None
+    x_column: str | int | None = None
+    y_column: str | int | None = None
+    rows: tuple[int, int] | None = None
+    saturation: float | None = None
+    allow_pixels: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Trace:
+    """A spectrum as its file has it."""
+
+    x: FloatArray | None
+    """None when the file has only pixel numbers."""
+    counts: FloatArray
+    unit: XUnit | None = None
+    saturation: float | None = None
+    laser_nm: float | None = None
+    doubt: str = ""
+
+
+def check_counts(points: int, spectra: int) -> None:
+    """Refuse what is too small to be a spectrum, or beyond the limits."""
+    if points < MIN_POINTS or spectra < 1:
+        raise InputError(f"no spectrum found: one needs at least {MIN_POINTS} points")
+    if points > MAX_POINTS:
+        raise InputError(f"{points:,} points in a spectrum are beyond the limit of {MAX_POINTS:,}")
+    if spectra > MAX_SPECTRA:
+        raise InputError(f"{spectra:,} spectra in a file are beyond the limit of {MAX_SPECTRA:,}")
+
+
+def bin_rows(image: NDArray[np.generic], options: Options, saturation: float | None) -> FloatArray:
+    """The mean of an image's rows. A column with a clipped pixel reads full scale."""
+    if options.rows and len(image) > 1:
+        first, last = options.rows
+        if last > len(image):
+            raise InputError(f"--rows {first}:{last} is outside the image of {len(image)} rows")
+        image = image[first - 1 : last]
+    with np.errstate(invalid="ignore", over="ignore"):
+        pixels = image.astype(np.float64)
+        counts: FloatArray = pixels.mean(axis=0)
+    if saturation is not None:
+        # The mean would hide that the brightest rows are clipped.
+        counts[(pixels >= saturation).any(axis=0)] = saturation
+    return counts
+
+
+def finish(trace: Trace, options: Options, frame: int | None) -> Spectrum:
+    """Convert the axis to wavelength and put it in order."""
+    x = np.arange(len(trace.counts), dtype=np.float64) if trace.x is None else trace.x
+    keep = np.isfinite(x) & np.isfinite(trace.counts)
+    x, counts = x[keep], trace.counts[keep]
+    check_counts(len(x), 1)
+    laser_nm = options.laser_nm or trace.laser_nm
+    if trace.x is not None:
+        x = to_nm(x, trace.unit or options.x_unit or _evident_unit(x, laser_nm), laser_nm)
+    elif not options.allow_pixels:
+        raise InputError(
+            "there are pixel numbers but no wavelengths: give a lamp calibration with --axis"
+        )
+    # An axis saved with few decimals repeats values.
+    axis, group, repeats = np.unique(x, return_inverse=True, return_counts=True)
+    check_counts(len(axis), 1)
+    return Spectrum(
+        wavelength_nm=axis,
+        counts=np.bincount(group, counts) / repeats,
+        frame=frame,
+        saturation=options.saturation or trace.saturation,
+        laser_nm=laser_nm,
+        calibrated=trace.x is not None,
+        doubt=trace.doubt,
+    )
+
+
+def _evident_unit(x: FloatArray, laser_nm: float | None) -> XUnit:
+    if unit := unit_from_range(x, laser_nm):
+        return unit
+    raise InputError(
+        f"the unit of the axis ({x.min():g} to {x.max():g}) is not evident: give --x-unit "
+        "nm, angstrom, wavenumber or raman (with --laser-nm)"
+    )
