@@ -6,13 +6,18 @@ Every call ends in bounded time. After an `InstrumentError` the station calls `c
 """
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 T_co = TypeVar("T_co", covariant=True)
+
+ReadFile = Callable[[Path], tuple[NDArray[np.float64], NDArray[np.float64]]]
+"""Reads a spectrum file as (wavelength_nm, counts), or raises `ValueError` or `OSError`."""
 
 
 class InstrumentError(Exception):
@@ -61,7 +66,9 @@ class Spectrometer(Instrument, Protocol):
         """Return a frame of this exposure time, whose exposure began after this call.
 
         Raises `AbortedError` within 0.1 s of `abort` being set, and `InstrumentError` within the
-        exposure plus 1.5 s (and the link's transfer time) if no sound frame comes.
+        exposure plus 1.5 s (and the link's transfer time) of the instrument falling silent.
+        A free-running instrument first finishes the exposure that it is in, which is discarded:
+        there the call lasts up to the longer of this and the last exposure, and then this one.
         """
 
     def longest_acquire_s(self, exposure_s: float) -> float:
@@ -86,6 +93,12 @@ class LaserStatus:
 class Laser(Instrument, Protocol):
     """A laser head. Powers are those at the head. A call fails within 0.25 s of silence."""
 
+    def connect(self) -> str:
+        """Open the link, send the off command before anything else, then `identify`."""
+
+    def identify(self) -> str:
+        """Open the link and return the model and serial number, leaving the light as it is."""
+
     def write_setpoint_mw(self, power_mw: float) -> None:
         """Set the power, in constant-power mode. Never starts emission."""
 
@@ -96,7 +109,10 @@ class Laser(Instrument, Protocol):
         """Start emission. Raises `RefusedError` if an interlock, key or fault forbids it."""
 
     def switch_off(self) -> None:
-        """Stop emission. The command is sent before anything is read or awaited."""
+        """Stop emission. The command is sent before anything is read or awaited.
+
+        Works after an error and on a closed driver, whose link it opens. Only `status` confirms it.
+        """
 
     def status(self) -> LaserStatus:
         """Ask the head now."""

@@ -1,0 +1,1 @@
+"""One module for each instrument or family. `ruby_hardware.registry` builds them by name."""

@@ -1,0 +1,1 @@
+"""Instruments in software that speak the real bytes, quirks included, on loopback TCP or a pty."""

@@ -1,0 +1,56 @@
+"""The keys that a driver accepts in its section of the configuration."""
+
+from typing import Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+
+class OptionError(Exception):
+    """One key of an instrument's section is missing, unknown or wrong."""
+
+    def __init__(self, key: str, reason: str) -> None:
+        super().__init__(f"{key}: {reason}")
+        self.key = key
+        self.reason = reason
+
+
+class Options(BaseModel):
+    """Base of every driver's options: no unknown keys, and no guessing at types."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class LinkOptions(Options):
+    """Where an instrument is. A subclass overrides the defaults that differ for its instrument."""
+
+    port: str | None = Field(default=None, min_length=1)
+    visa: str | None = Field(default=None, min_length=1)
+    visa_library: str = ""
+    """Empty for the vendor's VISA if one is installed, or else pyvisa-py ("@py")."""
+    baud: int = Field(default=115200, gt=0, le=12_000_000)
+    data_bits: Literal[7, 8] = 8
+    parity: Literal["none", "odd", "even"] = "none"
+    stop_bits: Literal[1, 2] = 1
+    handshake: Literal["none", "rts-cts", "dtr-dsr"] = "none"
+
+    @field_validator("port")
+    @classmethod
+    def _whole_url(cls, port: str | None) -> str | None:
+        if port and port.startswith("socket://"):
+            url = urlsplit(port)
+            if not url.hostname or not url.port:
+                raise ValueError("must have the form socket://HOST:PORT")
+        return port
+
+    @model_validator(mode="after")
+    def _one_link(self) -> Self:
+        if self.port is None and self.visa is None:
+            raise OptionError(
+                "port",
+                'is missing: give port = "/dev/ttyUSB0", "COM3" or "socket://HOST:PORT", '
+                'or visa = "RESOURCE"',
+            )
+        if self.port is not None and self.visa is not None:
+            raise OptionError("visa", "give either port or visa, not both")
+        return self

@@ -1,0 +1,134 @@
+"""From a section of the configuration to a driver, ours or a site's. Touches no hardware."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, cast
+
+from pydantic import ValidationError
+
+from ruby_hardware.devices import Instrument, Laser, Meter, ReadFile, Spectrometer, Trace
+from ruby_hardware.options import OptionError, Options
+
+__all__ = [
+    "KINDS",
+    "OptionError",
+    "address",
+    "build",
+    "build_laser",
+    "build_multimeter",
+    "build_oscilloscope",
+    "build_power_meter",
+    "build_spectrometer",
+    "build_thermometer",
+]
+
+Table = Mapping[str, object]
+
+# Named rather than imported, so that a bench loads only the libraries that it needs.
+_BUILT_IN = {
+    "spectrometer": {
+        "ocean-obp": "ocean_obp:OceanObp",
+        "ocean-legacy": "ocean_legacy:OceanLegacy",
+        "seabreeze": "ocean_usb:Seabreeze",
+        "areadetector": "areadetector:AreaDetector",
+        "folder": "folder:WatchedFolder",
+    },
+    "laser": {"cobolt": "cobolt:Cobolt", "obis": "obis:Obis"},
+    "power_meter": {"pm100": "meters:Pm100"},
+    "thermometer": {"lakeshore": "meters:LakeShore", "pv": "pv_thermometer:PvThermometer"},
+    "multimeter": {"scpi": "meters:Multimeter"},
+    "oscilloscope": {"dpo2024b": "dpo2024b:Dpo2024b"},
+}
+KINDS = tuple(_BUILT_IN)
+
+
+def build(kind: str, table: Table, read_file: ReadFile | None = None) -> Instrument:
+    """Build the driver that `table` names, or raise `OptionError`.
+
+    `read_file` goes to a driver that declares `reads_files = True`.
+    """
+    driver = _load(kind, table.get("driver"))
+    options = _validate(driver.Options, {k: v for k, v in table.items() if k != "driver"})
+    if not getattr(driver, "reads_files", False):
+        return cast(Instrument, driver(options))
+    if read_file is None:
+        raise TypeError(f"the {table['driver']} driver needs read_file")
+    return cast(Instrument, driver(options, read_file))
+
+
+def build_spectrometer(table: Table, read_file: ReadFile | None = None) -> Spectrometer:
+    """A spectrometer. A watched folder reads its files with `read_file`."""
+    return cast(Spectrometer, build("spectrometer", table, read_file))
+
+
+def build_laser(table: Table) -> Laser:
+    """A laser head."""
+    return cast(Laser, build("laser", table))
+
+
+def build_power_meter(table: Table) -> Meter[float]:
+    """A meter that reads mW."""
+    return cast(Meter[float], build("power_meter", table))
+
+
+def build_thermometer(table: Table) -> Meter[float]:
+    """A meter that reads K."""
+    return cast(Meter[float], build("thermometer", table))
+
+
+def build_multimeter(table: Table) -> Meter[float]:
+    """A meter that reads Ω."""
+    return cast(Meter[float], build("multimeter", table))
+
+
+def build_oscilloscope(table: Table) -> Meter[Trace]:
+    """A meter that reads traces."""
+    return cast(Meter[Trace], build("oscilloscope", table))
+
+
+def address(table: Table) -> str | None:
+    """What identifies the physical instrument, for locks and messages."""
+    keys = ("port", "visa", "prefix", "pv", "folder", "serial_number", "address")
+    return next((str(table[key]) for key in keys if table.get(key)), None)
+
+
+def _load(kind: str, name: object) -> Any:
+    group = f"ruby_ioc.{kind}"
+    known = {
+        ours: EntryPoint(ours, f"ruby_hardware.drivers.{target}", group)
+        for ours, target in _BUILT_IN[kind].items()
+    }
+    if not (isinstance(name, str) and name in known):
+        known = {entry.name: entry for entry in entry_points(group=group)} | known
+    if not (isinstance(name, str) and name in known):
+        problem = "is missing" if name is None else f"{name!r} is unknown"
+        raise OptionError("driver", f"{problem}: choose from {', '.join(sorted(known))}")
+    try:
+        driver = known[name].load()
+    except Exception as error:
+        raise OptionError("driver", f"{name!r} cannot be loaded: {error}") from error
+    if not hasattr(driver, "Options"):
+        raise OptionError("driver", f"{name!r} cannot be loaded: it has no Options class")
+    return driver
+
+
+def _validate(model: type[Options], values: dict[str, object]) -> Options:
+    # First, because a misspelt key would otherwise be reported as the missing one.
+    for key in values:
+        if key not in model.model_fields:
+            raise OptionError(key, f"unknown key: {_hint(key, model.model_fields)}")
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = str(first["loc"][0]) if first["loc"] else "driver"
+        if first["type"] == "missing":
+            raise OptionError(key, "is missing") from None
+        reason = first["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        raise OptionError(key, f"{reason} (got {first['input']!r:.60})") from None
+
+
+def _hint(key: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(key, list(known), n=1)
+    return f"did you mean {close[0]}?" if close else f"this driver takes {', '.join(known)}"
