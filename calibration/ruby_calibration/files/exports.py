@@ -18,7 +18,7 @@ from ruby_calibration.files.columns import (
 )
 from ruby_calibration.files.spectrum import MIN_POINTS, Options, Trace, check_counts
 from ruby_calibration.files.table import Table, lay_out, make_table
-from ruby_calibration.files.units import LASER_RANGE_NM, XUnit, unit_from_label
+from ruby_calibration.files.units import XUnit, is_laser, unit_from_label
 
 _LASER = re.compile(
     r"\W*(?:raman\W*)?(?:laser|excitation)[ _]*(?:wave\s*length|line)?\W*(?:nm\W*)?"
@@ -43,6 +43,7 @@ def read_export(text: str, options: Options) -> list[Trace]:
     axis = choose_axis(table, columns, options)
     counts = [columns[i] for i in choose_counts(table, columns, axis, options)]
     if axis is None:
+        check_counts(len(table.rows), len(counts))
         return [Trace(x=None, counts=values) for values in counts]
     x = columns[axis]
     in_pixels = options.x_unit is None and is_pixel_axis(table, axis, x)
@@ -117,7 +118,7 @@ def _lies_in_rows(table: Table) -> bool:
         return False
     values = first.values(0)
     # Frame numbers or times head the columns of a series, which has its axis down the first.
-    return runs_one_way(values) and _is_smooth(finite(values)) and np.nanmin(values) > 100
+    return runs_one_way(values) and _is_smooth(finite(values)) and bool(np.nanmin(values) > 100)
 
 
 def _is_smooth(x: FloatArray) -> bool:
@@ -150,6 +151,6 @@ def _stated_laser_nm(table: Table) -> float | None:
     for line in (*table.above, *table.below):
         if len(line) < 200 and (match := _LASER.fullmatch(line)):
             laser_nm = float(match[1].replace(",", "."))
-            if LASER_RANGE_NM[0] <= laser_nm <= LASER_RANGE_NM[1]:
+            if is_laser(laser_nm):
                 return laser_nm
     return None

@@ -138,9 +138,9 @@ def _names(row: Row, width: int, separator: str) -> list[str]:
         names = [" ".join(cell.split()) for cell in row.cells]
         return [re.sub(r"^(#+|//|%\s)\s*(?=.)", "", names[0]), *names[1:]]
     text = row.text.strip().lstrip("#%!/ \t")
-    for names in (re.split(r"\s{2,}|\t", text), _HEADING_WORD.findall(text), row.cells):
-        if len(names) == width:
-            return [name.strip('"') for name in names]
+    for words in (re.split(r"\s{2,}|\t", text), _HEADING_WORD.findall(text), row.cells):
+        if len(words) == width:
+            return [word.strip('"') for word in words]
     return []
 
 

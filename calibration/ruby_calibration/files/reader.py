@@ -1,13 +1,14 @@
 """The one way in for spectrum files of every format."""
 
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from pathlib import Path
 
-from ruby_calibration.errors import InputError
 from ruby_calibration.files import spe, vendors
 from ruby_calibration.files.exports import read_export
-from ruby_calibration.files.spectrum import Options, Spectrum, Trace, check_counts, finish
+from ruby_calibration.files.spectrum import Options, Spectrum, Trace, finish
 from ruby_calibration.files.text import PathLike, check_size, load_text, naming
-from ruby_calibration.files.units import LASER_RANGE_NM, XUnit
+from ruby_calibration.files.units import XUnit, parse_unit
 
 MAX_BINARY_BYTES = 256 * 2**20
 
@@ -38,14 +39,8 @@ def read_spectra(
     Raises:
         InputError: The file cannot be read, or is ambiguous. The message names the remedy.
     """
-    if x_unit is not None and x_unit not in list(XUnit):
-        raise InputError(f"there is no unit {x_unit!r}: choose from {', '.join(XUnit)}")
-    if laser_nm is not None and not LASER_RANGE_NM[0] <= laser_nm <= LASER_RANGE_NM[1]:
-        raise InputError("the laser must be between {} and {} nm".format(*LASER_RANGE_NM))
-    if rows is not None and not 1 <= rows[0] <= rows[1]:
-        raise InputError("rows are counted from 1, and the first cannot come after the last")
     options = Options(
-        x_unit=XUnit(x_unit) if x_unit else None,
+        x_unit=parse_unit(x_unit),
         laser_nm=laser_nm,
         x_column=x_column,
         y_column=y_column,
@@ -53,15 +48,22 @@ def read_spectra(
         saturation=saturation,
         allow_pixels=allow_pixels,
     )
+    return list(iter_spectra(path, options))
+
+
+def iter_spectra(path: PathLike, options: Options) -> Iterator[Spectrum]:
+    """Like `read_spectra`, one at a time, so that a long series is never in memory as a whole."""
     with naming(path):
-        traces = _read_traces(Path(path), options)
-        check_counts(max((len(trace.counts) for trace in traces), default=0), len(traces))
-        if len(traces) == 1:
-            return [finish(traces[0], options, None)]
-        return [finish(trace, options, frame) for frame, trace in enumerate(traces, 1)]
+        traces = iter(_read_traces(Path(path), options))
+        first = list(islice(traces, 2))
+        if len(first) == 1:
+            yield finish(first[0], options, None)
+        else:
+            for frame, trace in enumerate(chain(first, traces), 1):
+                yield finish(trace, options, frame)
 
 
-def _read_traces(path: Path, options: Options) -> list[Trace]:
+def _read_traces(path: Path, options: Options) -> Iterable[Trace]:
     if path.is_file():  # a pipe can be read only once, and is taken for text
         with path.open("rb") as stream:
             head = stream.read(spe.HEADER_BYTES)

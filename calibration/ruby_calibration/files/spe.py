@@ -5,6 +5,7 @@ calibration in an XML footer.
 """
 
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
@@ -74,28 +75,24 @@ def is_spe(head: bytes) -> bool:
     return len(head) >= HEADER_BYTES and _field(head, "winview_id") == _WINVIEW_ID
 
 
-def read_spe(data: bytes, options: Options) -> list[Trace]:
+def read_spe(data: bytes, options: Options) -> Iterator[Trace]:
     """One spectrum for each region of each frame."""
     if len(data) < HEADER_BYTES:
         raise InputError("this SPE file is cut short within its header")
     frames = _version_3(data) if _field(data, "version") >= 3 else _version_2(data)
     saturation = options.saturation or (65535.0 if frames.dtype == np.uint16 else None)
-    traces = []
     for frame in range(frames.count):
         for region in frames.regions:
             start = HEADER_BYTES + frame * frames.stride + region.offset
             pixels = np.frombuffer(data, frames.dtype, region.width * region.height, start)
             counts = bin_rows(pixels.reshape(region.height, region.width), options, saturation)
-            traces.append(
-                Trace(
-                    x=region.x,
-                    counts=counts,
-                    unit=region.unit,
-                    saturation=saturation,
-                    doubt=region.doubt,
-                )
+            yield Trace(
+                x=region.x,
+                counts=counts,
+                unit=region.unit,
+                saturation=saturation,
+                doubt=region.doubt,
             )
-    return traces
 
 
 def _check_fits(frames: int, stride: int, available: int) -> None:
@@ -159,6 +156,8 @@ def _described_frames(footer: ElementTree.Element, available: int) -> _Frames:
     _check_fits(count, stride, available)
     calibrations = {item.get("id"): item for item in footer.findall("{*}Calibrations/*")}
     blocks = frame.findall("{*}DataBlock")
+    if not blocks:
+        raise InputError("this SPE file is damaged: its footer describes no region")
     regions, offset = [], 0
     for block in blocks:
         width, height = int(block.attrib["width"]), int(block.attrib["height"])

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
-from ruby_calibration.files.units import XUnit, to_nm, unit_from_range
+from ruby_calibration.files.units import LASER_RANGE_NM, XUnit, is_laser, to_nm, unit_from_range
 
 MIN_POINTS = 8
 MAX_POINTS = 200_000
@@ -16,7 +16,7 @@ MAX_SPECTRA = 100_000
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Spectrum:
-    """Finite counts on a strictly ascending axis."""
+    """Finite counts on a strictly ascending axis. Both are empty for a lost frame of a series."""
 
     wavelength_nm: FloatArray
     counts: FloatArray
@@ -42,6 +42,16 @@ class Options:
     rows: tuple[int, int] | None = None
     saturation: float | None = None
     allow_pixels: bool = False
+    fallback_unit: XUnit | None = None
+    """For an axis whose unit is neither stated nor evident."""
+
+    def __post_init__(self) -> None:
+        if self.laser_nm is not None and not is_laser(self.laser_nm):
+            raise InputError("the laser must be between {} and {} nm".format(*LASER_RANGE_NM))
+        if self.rows is not None and not 1 <= self.rows[0] <= self.rows[1]:
+            raise InputError("rows are counted from 1, and the first cannot come after the last")
+        if self.saturation is not None and not 0 < self.saturation < np.inf:
+            raise InputError("the saturation must be a number of counts above zero")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -88,10 +98,13 @@ def finish(trace: Trace, options: Options, frame: int | None) -> Spectrum:
     x = np.arange(len(trace.counts), dtype=np.float64) if trace.x is None else trace.x
     keep = np.isfinite(x) & np.isfinite(trace.counts)
     x, counts = x[keep], trace.counts[keep]
+    if frame is not None and len(x) < MIN_POINTS:  # a lost frame must not cost the rest
+        return Spectrum(wavelength_nm=x[:0], counts=counts[:0], frame=frame)
     check_counts(len(x), 1)
     laser_nm = options.laser_nm or trace.laser_nm
     if trace.x is not None:
-        x = to_nm(x, trace.unit or options.x_unit or _evident_unit(x, laser_nm), laser_nm)
+        unit = trace.unit or options.x_unit or _evident_unit(x, laser_nm, options.fallback_unit)
+        x = to_nm(x, unit, laser_nm)
     elif not options.allow_pixels:
         raise InputError(
             "there are pixel numbers but no wavelengths: give a lamp calibration with --axis"
@@ -110,8 +123,8 @@ def finish(trace: Trace, options: Options, frame: int | None) -> Spectrum:
     )
 
 
-def _evident_unit(x: FloatArray, laser_nm: float | None) -> XUnit:
-    if unit := unit_from_range(x, laser_nm):
+def _evident_unit(x: FloatArray, laser_nm: float | None, fallback: XUnit | None) -> XUnit:
+    if unit := unit_from_range(x, laser_nm) or fallback:
         return unit
     raise InputError(
         f"the unit of the axis ({x.min():g} to {x.max():g}) is not evident: give --x-unit "

@@ -30,6 +30,20 @@ class MissingLaserError(InputError):
     """The axis is a Raman shift, and the laser's wavelength is not known."""
 
 
+def parse_unit(name: str | None) -> XUnit | None:
+    """The unit that a user named, if any."""
+    if name is None:
+        return None
+    if name.lower() not in list(XUnit):
+        raise InputError(f"there is no unit {name!r}: choose from {', '.join(XUnit)}")
+    return XUnit(name.lower())
+
+
+def is_laser(wavelength_nm: float) -> bool:
+    """Whether a number can be the wavelength of an excitation laser."""
+    return LASER_RANGE_NM[0] <= wavelength_nm <= LASER_RANGE_NM[1]
+
+
 def unit_from_label(label: str, x: FloatArray) -> XUnit | None:
     """The unit that a heading states. Its values settle what the words leave open."""
     label = label.casefold()
@@ -75,3 +89,8 @@ def to_nm(x: FloatArray, unit: XUnit, laser_nm: float | None) -> FloatArray:
     if unit is XUnit.NM:
         return x
     return x / 10 if unit is XUnit.ANGSTROM else np.divide(_NM_PER_CM, x)
+
+
+def raman_shift(wavelength_nm: FloatArray, laser_nm: float) -> FloatArray:
+    """The shift from the laser line, in cm⁻¹."""
+    return _NM_PER_CM / laser_nm - _NM_PER_CM / wavelength_nm

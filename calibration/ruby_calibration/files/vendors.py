@@ -12,7 +12,7 @@ import numpy as np
 
 from ruby_calibration.errors import InputError, import_extra
 from ruby_calibration.files.spectrum import Options, Trace, bin_rows, check_counts
-from ruby_calibration.files.units import LASER_RANGE_NM, XUnit
+from ruby_calibration.files.units import XUnit, is_laser
 
 SIF_MAGIC = b"Andor Technology Multi-Channel File"
 WDF_MAGIC = b"WDF1"
@@ -52,7 +52,7 @@ class _EndingReader(io.BufferedReader):
 
 
 def _plausible_laser_nm(value: Any) -> float | None:
-    return float(value) if value and LASER_RANGE_NM[0] <= value <= LASER_RANGE_NM[1] else None
+    return float(value) if value and is_laser(value) else None
 
 
 def read_sif(path: Path, options: Options) -> list[Trace]:

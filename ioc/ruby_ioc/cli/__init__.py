@@ -9,6 +9,7 @@ import sys
 import typer
 
 from ruby_calibration.errors import InputError, MissingExtraError
+from ruby_ioc.cli import fit
 
 __all__ = ["main"]
 
@@ -19,6 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(fit.fit)
 
 
 @app.callback()

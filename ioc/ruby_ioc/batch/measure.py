@@ -1,0 +1,117 @@
+"""From a frame to a result: the fit, the pressure, and the verdict on both."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from math import isnan
+from pathlib import Path
+
+from ruby_calibration.fit import Fit, Status, hydrostaticity
+from ruby_calibration.sensor import Sensor
+from ruby_calibration.sensors import fit_spectrum, line_position
+from ruby_ioc.batch.frames import Failure, Frame, Recipe, read_frames
+from ruby_ioc.batch.result import ERROR, Result
+
+# A lamp calibration holds a little way past its outermost lines.
+_EXTRAPOLATION_NM = 2.0
+
+
+def measure_file(path: Path, recipe: Recipe) -> list[Result]:
+    """A result for each frame of a file."""
+    return measure_frames(read_frames(path, recipe), recipe)
+
+
+def measure_frames(frames: Iterable[Frame | Failure], recipe: Recipe) -> list[Result]:
+    """A result for each frame. No fit starts from another, so their order changes nothing."""
+    return [
+        _failed(frame, recipe) if isinstance(frame, Failure) else _measure(frame, recipe)
+        for frame in frames
+    ]
+
+
+def _failed(failure: Failure, recipe: Recipe) -> Result:
+    scale = recipe.gauge.scale
+    return Result(
+        file=str(failure.path),
+        status=ERROR,
+        message=failure.message,
+        scale=scale.name,
+        sensor=scale.sensor,
+    )
+
+
+def _measure(frame: Frame, recipe: Recipe) -> Result:
+    spectrum, sensor = frame.spectrum, frame.gauge.scale.sensor
+    fit = fit_spectrum(
+        sensor,
+        spectrum.wavelength_nm,
+        spectrum.counts,
+        laser_nm=spectrum.laser_nm,
+        temperature_k=frame.temperature_k,
+        saturation=spectrum.saturation,
+    )
+    result = _with_pressure(frame, fit)
+    if spectrum.doubt:
+        result = _doubted(result, ("axis_doubt",), spectrum.doubt)
+    if recipe.axis:
+        low, high = recipe.axis.range_nm
+        if not low - _EXTRAPOLATION_NM <= fit.r1_nm <= high + _EXTRAPOLATION_NM:
+            reason = f"the line is outside the lamp's lines ({low:.0f} to {high:.0f} nm)"
+            result = _doubted(result, ("axis_extrapolated",), reason)
+    if recipe.plot_dir:
+        from ruby_ioc.batch.plot import save_plot  # matplotlib takes half a second to load
+
+        result = replace(result, plot=str(save_plot(recipe.plot_dir, frame, fit, result)))
+    return result
+
+
+def _with_pressure(frame: Frame, fit: Fit) -> Result:
+    scale = frame.gauge.scale
+    result = Result(
+        file=str(frame.path),
+        frame=frame.spectrum.frame,
+        status=fit.status,
+        flags=fit.flags,
+        message=fit.message,
+        scale=scale.name,
+        sensor=scale.sensor,
+        temperature_k=frame.gauge.temperature_k,
+    )
+    if fit.status is Status.REJECTED:
+        return result
+    position, position_err = line_position(scale.sensor, fit, frame.spectrum.laser_nm)
+    pressure = frame.gauge.pressure(position, position_err)
+    result = replace(
+        result,
+        pressure_gpa=pressure.pressure_gpa,
+        pressure_err_gpa=pressure.pressure_err_gpa,
+        scale_err_gpa=pressure.scale_err_gpa,
+        snr=fit.snr,
+    )
+    if frame.has_wavelengths:
+        result = replace(
+            result,
+            r1_nm=fit.r1_nm,
+            r1_err_nm=fit.r1_err_nm,
+            fwhm_nm=fit.fwhm_nm,
+            r2_nm=fit.r2_nm,
+            splitting_nm=fit.splitting_nm,
+        )
+    if scale.sensor.is_raman:
+        result = replace(result, position_per_cm=position, position_err_per_cm=position_err)
+    if scale.sensor is Sensor.RUBY:
+        stress = hydrostaticity(fit, temperature_k=frame.gauge.temperature_k)
+        result = replace(result, hydrostaticity=stress)
+    if pressure.flags:
+        result = _doubted(result, pressure.flags, pressure.message)
+    return replace(result, status=Status.REJECTED) if isnan(pressure.pressure_gpa) else result
+
+
+def _doubted(result: Result, flags: tuple[str, ...], reason: str) -> Result:
+    if result.status == Status.REJECTED:
+        return result
+    return replace(
+        result,
+        status=Status.SUSPECT,
+        flags=result.flags + flags,
+        message="; ".join(filter(None, (result.message, reason))),
+    )

@@ -1,0 +1,34 @@
+"""One row of the output of `ruby-ioc fit`."""
+
+from dataclasses import dataclass
+from math import nan
+
+ERROR = "error"
+"""The status of a file that could not be read. The others are those of a fit."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The fields are the keys of every row, in order, whatever the file and the sensor."""
+
+    file: str
+    frame: int | None = None
+    status: str
+    pressure_gpa: float = nan
+    pressure_err_gpa: float = nan
+    scale_err_gpa: float = nan
+    scale: str
+    sensor: str
+    temperature_k: float = nan
+    r1_nm: float = nan
+    r1_err_nm: float = nan
+    fwhm_nm: float = nan
+    r2_nm: float = nan
+    splitting_nm: float = nan
+    position_per_cm: float = nan
+    position_err_per_cm: float = nan
+    snr: float = nan
+    hydrostaticity: str | None = None
+    flags: tuple[str, ...] = ()
+    message: str = ""
+    plot: str | None = None

@@ -1,0 +1,174 @@
+"""`ruby-ioc fit`: pressures from spectrum files."""
+
+import io
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import nullcontext
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ruby_calibration.errors import InputError
+from ruby_calibration.sensor import Sensor
+from ruby_ioc.cli import gauge_options
+from ruby_ioc.cli.output import Format, FormatOption, Row, print_rows
+
+if TYPE_CHECKING:
+    from ruby_ioc.batch.progress import Tally
+    from ruby_ioc.batch.result import Result
+
+# A table is laid out as a whole, so a long one comes in pages.
+_ROWS_IN_A_PAGE = 200
+
+
+def fit(
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...", help="Files, folders, or patterns such as 'run/**/*.spe'."
+        ),
+    ],
+    sensor: gauge_options.SensorOption = Sensor.RUBY,
+    scale: gauge_options.ScaleOption = None,
+    lambda0: gauge_options.Lambda0Option = None,
+    lambda0_err: gauge_options.Lambda0ErrOption = 0.0,
+    temperature: gauge_options.TemperatureOption = None,
+    temperature_err: gauge_options.TemperatureErrOption = 0.0,
+    reference_temperature: gauge_options.ReferenceTemperatureOption = 296.0,
+    temperature_model: gauge_options.TemperatureModelOption = "datchi2007",
+    x_unit: Annotated[
+        str | None,
+        typer.Option(
+            metavar="nm|angstrom|wavenumber|raman",
+            help="The unit of the axis, where the file does not show it.",
+        ),
+    ] = None,
+    laser_nm: Annotated[
+        float | None, typer.Option(help="The laser's wavelength, for Raman shifts.")
+    ] = None,
+    x_column: Annotated[
+        str | None, typer.Option(metavar="NAME|N", help="The column of the axis, from 1.")
+    ] = None,
+    y_column: Annotated[
+        str | None, typer.Option(metavar="NAME|N|all", help="The column of the counts.")
+    ] = None,
+    rows: Annotated[
+        str | None,
+        typer.Option(metavar="FIRST:LAST", help="The rows of an image to average, from 1."),
+    ] = None,
+    saturation: Annotated[
+        float | None, typer.Option(help="The detector's full scale, in counts as saved.")
+    ] = None,
+    axis: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A lamp calibration, in place of the files' own axis."),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Draw data, fit and residual there.")
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(min=1, max=60, help="Processes to use. By default, more when it pays."),
+    ] = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Fit spectra, and give a pressure for each.
+
+    Reads text exports (up to 32 MB) and SPE, SIF and WDF files (up to 256 MB). Exits with 1 if
+    any spectrum gave no pressure.
+    """
+    from ruby_calibration.files.spectrum import Options
+    from ruby_calibration.files.units import parse_unit
+    from ruby_calibration.lamp import AxisCalibration
+    from ruby_ioc.batch.frames import Recipe
+    from ruby_ioc.batch.inputs import find_files
+    from ruby_ioc.batch.progress import Tally
+    from ruby_ioc.batch.run import run_batch
+
+    gauge = gauge_options.make_gauge(
+        sensor,
+        scale,
+        lambda0,
+        temperature,
+        lambda0_err=lambda0_err,
+        temperature_err=temperature_err,
+        reference_temperature=reference_temperature,
+        temperature_model=temperature_model,
+    )
+    stated = temperature is not None or reference_temperature != 296.0
+    recipe = Recipe(
+        gauge=gauge,
+        temperature_k=gauge.temperature_k if stated else None,
+        reading=Options(
+            x_unit=parse_unit(x_unit),
+            laser_nm=laser_nm,
+            x_column=x_column,
+            y_column=y_column,
+            rows=_row_range(rows),
+            saturation=saturation,
+        ),
+        axis=AxisCalibration.load(axis) if axis else None,
+        plot_dir=plot,
+    )
+    paths = find_files(files)
+    if plot:
+        _make_folder(plot)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Rows reach a pipe as they come, and no file name is beyond the encoding.
+        sys.stdout.reconfigure(line_buffering=True, errors="backslashreplace")
+    tally = Tally(len(paths))
+    results = run_batch(paths, recipe, jobs)
+    if form is Format.TABLE:
+        _print_pages(results, tally)
+    else:
+        with nullcontext() if sys.stdout.isatty() else tally.showing():
+            print_rows(_counted(results, tally), form)
+    if tally.results > 1 or not (tally.all_gave_a_pressure or form is Format.TABLE):
+        print(tally, file=sys.stderr)
+    raise typer.Exit(0 if tally.all_gave_a_pressure else 1)
+
+
+def _row_range(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (match := re.fullmatch(r"\s*(\d{1,9})(?:\s*[-:,]\s*(\d{1,9}))?\s*", text)):
+        raise InputError(f"--rows takes FIRST:LAST, such as 40:60, not {text!r}")
+    return int(match[1]), int(match[2] or match[1])
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder} for --plot: {error.strerror}") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write in {folder}: give --plot another folder")
+
+
+def _counted(results: Iterator["Result"], tally: "Tally") -> Iterator[Row]:
+    for result in results:
+        tally.count(result)
+        yield vars(result)
+
+
+def _print_pages(results: Iterator["Result"], tally: "Tally") -> None:
+    rows = _counted(results, tally)
+    while True:
+        with tally.showing():
+            page = list(islice(rows, _ROWS_IN_A_PAGE))
+        if not page:
+            return
+        print_rows(page, Format.TABLE, _columns(page))
+
+
+def _columns(page: list[Row]) -> list[str]:
+    """What fits on a screen, less the columns that are empty throughout."""
+    is_raman = any(Sensor(str(row["sensor"])).is_raman for row in page)
+    position = "position_per_cm" if is_raman else "r1_nm"
+    names = ["file", "frame", "status", "pressure_gpa", "pressure_err_gpa", position]
+    names += ["hydrostaticity", "message"]
+    return [name for name in names if any(row[name] not in (None, "") for row in page)]
