@@ -23,6 +23,7 @@ from ruby_hardware.options import LinkOptions
 from ruby_hardware.transport import make_link
 
 _REPLY_S = 0.7
+_FRAME_BYTES = 4400  # the most that any of these models sends
 _ERRORS = {error.value: error.name.lower().replace("_", " ") for error in obp.Error}
 
 
@@ -82,6 +83,18 @@ class OceanObp:
 
     def close(self) -> None:
         self._link.close()
+
+    def ping(self) -> None:
+        if time.monotonic() >= self._busy_until:
+            self._ask(obp.Type.SERIAL_NUMBER)
+
+    def longest_acquire_s(self, exposure_s: float) -> float:
+        frame_s = exposure_s + GRACE_S + self._link.transfer_s(_FRAME_BYTES)
+        if self._options.model == "QE Pro":
+            return frame_s
+        busy_s = max(self._busy_until - time.monotonic(), 0)
+        first_s = max(self._previous_s, exposure_s) + self._link.transfer_s(_FRAME_BYTES)
+        return busy_s + first_s + frame_s
 
     def acquire(self, exposure_s: float, abort: threading.Event) -> Frame:
         check_exposure(exposure_s, self.exposure_limits_s)

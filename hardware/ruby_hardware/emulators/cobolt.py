@@ -45,7 +45,7 @@ class CoboltEmulator(LineEmulator):
         return {
             "?": "OK",
             "sn?": "7863",
-            "glm?": "0532-04-01-0100-700 (emulated)",
+            "glm?": "0640-04-01-0100-700 (emulated)",
             "hrs?": "828.98",
             "gmlp?": f"{_MAX_MW:.6f}",
             "l?": f"{self.emitting:d}",

@@ -48,7 +48,9 @@ class ObpEmulator(Emulator):
         try:
             asked = obp.decode(request)
         except ValueError:
-            return obp.Message(0, 0, b"", obp.RESPONSE | obp.NACK, obp.Error.WRONG_CHECKSUM).encode()
+            return obp.Message(
+                0, 0, b"", obp.RESPONSE | obp.NACK, obp.Error.WRONG_CHECKSUM
+            ).encode()
         flags, error, data = obp.RESPONSE, 0, None
         try:
             data = self._execute(asked.type, asked.data)

@@ -1,0 +1,89 @@
+"""A whole bench of emulated instruments around one simulated cell."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Self, TypeVar, get_args
+
+from ruby_calibration.errors import InputError
+from ruby_hardware.emulators.wire import Fault
+from ruby_hardware.simulation import catalogue
+from ruby_hardware.simulation.cell import Cell
+from ruby_hardware.simulation.replay import Measured
+
+T = TypeVar("T")
+
+
+class SimulatedBench:
+    """Serves on loopback from the moment that it is made, until it is closed.
+
+    Args:
+        spectrometer: One of `SPECTROMETERS`.
+        laser: One of `LASERS`. A head emits as soon as it is powered, as real ones are shipped.
+        extras: Any of `EXTRAS`.
+        replay: (wavelength_nm, counts) pairs that the spectrometer sends in turn, in place of
+            the cell's light.
+        seed: For the noise.
+        link: How the drivers reach the instruments that have a port. A pty needs POSIX.
+    """
+
+    def __init__(
+        self,
+        spectrometer: str = "ocean-obp",
+        laser: str = "cobolt",
+        extras: Iterable[str] = (),
+        replay: Sequence[Measured] | None = None,
+        seed: int | None = None,
+        *,
+        link: catalogue.LinkName = "tcp",
+    ) -> None:
+        _choose("link", link, dict.fromkeys(get_args(catalogue.LinkName)))
+        makers = {
+            "spectrometer": _choose("spectrometer", spectrometer, catalogue.SPECTROMETERS),
+            "laser": _choose("laser", laser, catalogue.LASERS),
+            **dict(_choose("instrument", extra, catalogue.EXTRAS) for extra in extras),
+        }
+        if replay is not None and spectrometer != "ocean-obp":
+            raise InputError(f"only the ocean-obp emulator can replay spectra, not {spectrometer}")
+        self.cell = Cell()
+        setting = catalogue.Setting(self.cell, link, seed, replay)
+        self._rigs: dict[str, catalogue.Rig] = {}
+        try:
+            for kind, make in makers.items():
+                self._rigs[kind] = make(setting)
+        except BaseException:
+            self.close()
+            raise
+
+    def tables(self) -> dict[str, dict[str, object]]:
+        """For each kind of instrument, the section of a configuration that points at it."""
+        return {kind: dict(rig.table) for kind, rig in self._rigs.items()}
+
+    def server(self, kind: str) -> catalogue.Server:
+        """What stands in for an instrument. Most are a `Wire`, which has the `emulator`."""
+        servers = {name: rig.server for name, rig in self._rigs.items() if rig.server}
+        return _choose("instrument", kind, servers)
+
+    def set_fault(self, kind: str, fault: Fault) -> None:
+        """Start a fault on an instrument's wire, or end it with `Fault.NONE`."""
+        self.server(kind).set_fault(Fault(fault))
+
+    def power_cycle(self, kind: str) -> None:
+        """Restart an instrument, which forgets what the real one forgets."""
+        self.server(kind).power_cycle()
+
+    def close(self) -> None:
+        """Stop every instrument."""
+        while self._rigs:
+            if server := self._rigs.popitem()[1].server:
+                server.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def _choose(what: str, name: str, known: Mapping[str, T]) -> T:
+    if name not in known:
+        raise InputError(f"no emulated {what} {name!r}: choose from {', '.join(known)}")
+    return known[name]
