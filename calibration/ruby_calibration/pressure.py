@@ -1,6 +1,7 @@
 """The result that every gauge returns, and the range check that they share."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -14,6 +15,9 @@ __all__ = ["Calibration", "Pressure", "Values"]
 
 # A number in gives numbers out, and an array gives arrays.
 Values = TypeVar("Values", float, FloatArray)
+
+DECKER_1972 = "Decker et al. 1972, J. Phys. Chem. Ref. Data 1, 773"
+SONG_2021 = "Song et al. 2021, High Press. Res. 41, 75"
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,12 +125,19 @@ def where(condition: Any, values: ArrayLike, otherwise: float) -> Any:
 def require_positive(**values: ArrayLike) -> None:
     """Refuse a constant of a gauge that is not a finite number above zero."""
     for name, value in values.items():
-        if not np.all(np.isfinite(value) & (numbers(value) > 0)):
-            raise InputError(f"{name} must be a number above zero, not {value!s}")
+        given = np.atleast_1d(numbers(value))
+        for bad in given[~(np.isfinite(given) & (given > 0))]:
+            raise InputError(f"{name} must be a number above zero, not {bad:g}")
 
 
 def require_errors(**values: ArrayLike) -> None:
     """Refuse an uncertainty that is negative or infinite. NaN means that it is unknown."""
     for name, value in values.items():
-        if np.any(np.isinf(value) | (numbers(value) < 0)):
-            raise InputError(f"{name} must be zero or more, not {value!s}")
+        given = np.atleast_1d(numbers(value))
+        for bad in given[np.isinf(given) | (given < 0)]:
+            raise InputError(f"{name} must be zero or more, not {bad:g}")
+
+
+def slope(function: Callable[[Any], Any], at: Any, step: float = 1e-6) -> Any:
+    """The derivative of a smooth function, to carry an uncertainty through it."""
+    return (function(at + step) - function(at - step)) / (2 * step)

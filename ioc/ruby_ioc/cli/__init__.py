@@ -9,7 +9,7 @@ import sys
 import typer
 
 from ruby_calibration.errors import InputError, MissingExtraError
-from ruby_ioc.cli import fit
+from ruby_ioc.cli import calibrate, fit
 
 __all__ = ["main"]
 
@@ -21,6 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(fit.fit)
+app.add_typer(calibrate.app, name="calibrate")
 
 
 @app.callback()
