@@ -1,0 +1,37 @@
+"""Chooses the next exposure time from the last frame. It never touches the laser."""
+
+from math import isfinite
+
+import numpy as np
+
+from ruby_ioc.station.reading import Reading
+
+TARGET = 0.7
+"""The fraction of full scale at which the line is kept."""
+
+_CLOSE_ENOUGH = 0.05
+_CLIPPED = 0.98
+# A clipped line does not say how bright it is. Two cuts by 20 cover a hundredfold rise, and leave
+# a line from which the third frame's step is exact.
+_CUT = 20.0
+_MAX_GROWTH = 30.0
+
+
+def next_exposure_s(reading: Reading, shortest_s: float, longest_s: float) -> float | None:
+    """None where the frame says nothing about the right exposure."""
+    exposure = reading.exposure
+    if exposure is None or not exposure.full_scale_counts:
+        return None
+    full_scale, peak = exposure.full_scale_counts, reading.peak_counts
+    if not isfinite(peak + exposure.exposure_s):
+        return None
+    # The detector's offset does not grow with the exposure. A glow does, so cap what counts as one.
+    offset = min(float(np.nanpercentile(exposure.counts, 5)), 0.1 * full_scale)
+    if peak >= _CLIPPED * full_scale:
+        factor = 1 / _CUT
+    elif abs(peak / full_scale - TARGET) <= _CLOSE_ENOUGH:
+        factor = 1.0
+    else:
+        wanted = TARGET * full_scale - offset
+        factor = wanted / max(peak - offset, wanted / _MAX_GROWTH)
+    return min(max(float(f"{exposure.exposure_s * factor:.3g}"), shortest_s), longest_s)

@@ -1,0 +1,146 @@
+"""What an operator can set: one model for the configuration's `[settings]` and the saved file."""
+
+import difflib
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from ruby_calibration.optical import TEMPERATURE_MODELS
+from ruby_calibration.sensor import Sensor
+
+MAX_EXPOSURES = 1000
+MAX_TEMPERATURE_K = 3000
+
+Kelvin = Annotated[float, Field(gt=0, le=MAX_TEMPERATURE_K)]
+Seconds = Annotated[float, Field(gt=0, le=3600)]
+
+
+class RequestError(Exception):
+    """A request was refused. The message gives the reason."""
+
+
+class Model(BaseModel):
+    """Immutable, and strict about names, types and finiteness."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class ImageMode(StrEnum):
+    """Whether `Acquire` takes one frame or goes on."""
+
+    SINGLE = "Single"
+    CONTINUOUS = "Continuous"
+
+
+class TemperatureSource(StrEnum):
+    """Where the sample temperature comes from."""
+
+    TYPED = "Typed"
+    THERMOMETER = "Thermometer"
+
+
+class Origin(StrEnum):
+    """Where λ0 came from, and whether it still holds."""
+
+    DEFAULT = "Default"
+    TYPED = "Typed"
+    MEASURED = "Measured"
+    OUTDATED = "Outdated"
+    """The wavelength axis has changed since."""
+    LOST = "Lost"
+    """The saved settings could not be read."""
+
+
+class Reference(Model):
+    """One sensor's line at ambient pressure, in nm, or in cm⁻¹ for a Raman sensor."""
+
+    position: float | None = Field(None, gt=0)
+    """None for the scale's nominal value."""
+    error: float = Field(0.0, ge=0, le=10)
+    temperature_k: Kelvin = 296.0
+    fwhm_nm: float | None = Field(None, gt=0)
+    splitting_nm: float | None = Field(None, gt=0)
+    measured: bool = False
+    lost: bool = False
+    set_at: str = ""
+    axis_id: str | None = None
+    """The wavelength axis in force when it was set; None for that of the configuration."""
+
+
+class LampAxis(Model):
+    """A lamp calibration taken by the IOC."""
+
+    calibration: str
+    """The text of the calibration file."""
+    device_span_nm: Annotated[tuple[float, float], Field(strict=False)] | None
+    """Where the spectrometer's own axis began and ended then. It changes when a grating moves."""
+
+
+class Settings(Model):
+    """Everything that is set over PVs and kept across restarts. Emission is not a setting."""
+
+    image_mode: ImageMode = Field(ImageMode.CONTINUOUS, strict=False)
+    acquire_time_s: Seconds = 0.1
+    acquire_period_s: float = Field(0.0, ge=0, le=86400)
+    num_exposures: int = Field(1, ge=1, le=MAX_EXPOSURES)
+    auto_exposure: bool = False
+    auto_exposure_min_s: Seconds = 0.001
+    auto_exposure_max_s: Seconds = 10.0
+
+    laser_setpoint_mw: float = Field(1.0, ge=0)
+
+    sensor: Sensor = Field(Sensor.RUBY, strict=False)
+    scale: dict[Annotated[Sensor, Field(strict=False)], str] = {}
+    reference: dict[Annotated[Sensor, Field(strict=False)], Reference] = {}
+    temperature_k: Kelvin = 296.0
+    temperature_err_k: float = Field(0.0, ge=0, le=1000)
+    temperature_source: TemperatureSource | None = Field(None, strict=False)
+    """None for the thermometer if there is one."""
+    temperature_model: str = TEMPERATURE_MODELS[0]
+    lamp_axis: LampAxis | None = None
+
+    pressure_high_gpa: float | None = None
+    pressure_hihi_gpa: float | None = None
+    pressure_low_gpa: float | None = None
+    pressure_lolo_gpa: float | None = None
+    pressure_hysteresis_gpa: float = Field(0.05, ge=0)
+    pressure_drop_gpa: float = Field(5.0, ge=0)
+
+    record: bool = False
+    sample_name: str = Field("", max_length=60)
+
+    @field_validator("temperature_model")
+    @classmethod
+    def _known_model(cls, name: str) -> str:
+        if name not in TEMPERATURE_MODELS:
+            raise ValueError(f"must be one of {', '.join(TEMPERATURE_MODELS)}")
+        return name
+
+    @property
+    def sensor_reference(self) -> Reference:
+        """The reference of the sensor in use."""
+        return self.reference.get(self.sensor) or Reference()
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A validated copy. It remembers which fields were ever given."""
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return self.model_validate({**given, **changes})
+
+
+def explain(error: ValidationError, known_keys: tuple[str, ...] = ()) -> tuple[str, str]:
+    """The key and the reason of the first fault; a misspelling first, as it causes the others."""
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    path = [str(part) for part in fault["loc"] if part != "[key]"]
+    if fault["type"] == "extra_forbidden":
+        likely = difflib.get_close_matches(path[-1], known_keys, n=1)
+        reason = "unknown key" + (f"; did you mean {likely[0]}?" if likely else "")
+    elif fault["type"] == "missing":
+        reason = "is required"
+    elif fault["type"] in ("model_type", "dict_type"):
+        reason = "must be a table"
+    else:
+        reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        reason += f", not {fault['input']!r:.60}" if path else ""
+    return ".".join(path), reason
