@@ -5,7 +5,7 @@ from math import nan
 from numpy.typing import ArrayLike
 
 from ruby_calibration.fit import fit_ruby
-from ruby_calibration.fit.result import Fit, Status
+from ruby_calibration.fit.result import Fit
 from ruby_calibration.sensor import Sensor
 
 
@@ -19,7 +19,10 @@ def fit_spectrum(
     saturation: float | None = None,
     previous: Fit | None = None,
 ) -> Fit:
-    """Find the sensor's line. A spectrum that cannot be used gives a rejected fit."""
+    """Find the sensor's line. A spectrum that cannot be used gives a rejected fit.
+
+    Diamond and cBN need `laser_nm`. Only ruby starts from `previous`.
+    """
     if sensor == Sensor.RUBY:
         return fit_ruby(
             wavelength_nm,
@@ -28,7 +31,10 @@ def fit_spectrum(
             saturation=saturation,
             previous=previous,
         )
-    return Fit(status=Status.REJECTED, flags=("no_finder",), message=f"No finder for {sensor}")
+    # On demand: scipy.signal is slow to import, and ruby has no use for it.
+    from ruby_calibration.sensors.finders import find
+
+    return find(Sensor(sensor), wavelength_nm, counts, laser_nm, temperature_k, saturation)
 
 
 def line_position(sensor: Sensor, fit: Fit, laser_nm: float | None = None) -> tuple[float, float]:

@@ -1,0 +1,163 @@
+"""The high-frequency edge of a diamond anvil's Raman band.
+
+The band starts near 1332 cm⁻¹, from the unstressed back of the anvil, and ends at the culet's
+frequency. The edge is the last minimum of dI/dω (Akahama and Kawamura 2006), seldom the deepest.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from ruby_calibration.arrays import FloatArray
+from ruby_calibration.sensors.frame import Frame
+from ruby_calibration.sensors.line import IS_RUBY
+from ruby_calibration.sensors.peaks import Peak, find_peaks, is_samarium, refuse_lamp, ruby_doublet
+from ruby_calibration.sensors.slopes import Step, find_steps
+from ruby_calibration.sensors.verdict import SATURATED, WEAK, Doubt, Finding, RejectionError
+
+WINDOW_PER_CM = (1000.0, 2300.0)
+
+_ONSET_PER_CM = (1300.0, 1345.0)
+_EDGE_PER_CM = (1325.0, 2150.0)
+_NARROW_BAND_PER_CM = 70.0
+_BASELINE_PER_CM = 100.0
+_MIN_SHARE_OF_BAND, _NOTABLE_SHARE_OF_BAND = 0.005, 0.03
+_GOOD_SIGMAS = 12.0
+_GOOD_FWHM_PER_CM = 45.0
+
+_NO_EDGE = ("no_edge", "The band's edge is not seen: expose for longer, or record higher shifts")
+
+
+def find_diamond(frame: Frame) -> Finding:
+    """Raises RejectionError unless a band rises at the diamond line and ends at an edge."""
+    if frame.x[0] > _ONSET_PER_CM[0] - 10 or frame.x[-1] < _ONSET_PER_CM[1]:
+        raise RejectionError(
+            "out_of_range", "The foot of the band is not recorded: start the range by 1250 cm-1"
+        )
+    peaks = find_peaks(frame)
+    refuse_lamp(peaks, frame.step)
+    rises, falls = find_steps(frame)
+    onsets = [rise for rise in rises if _ONSET_PER_CM[0] < rise.position < _ONSET_PER_CM[1]]
+    if not onsets:
+        raise RejectionError(
+            "no_signal", "No band starts at 1332 cm-1: check the laser's wavelength and the focus"
+        )
+    onset = max(onsets, key=lambda rise: rise.height)
+    smooth = ndimage.gaussian_filter1d(frame.y, float(np.clip(2 / frame.step, 0.7, 100)))
+    edge, doubts = _last_fall(frame, smooth, onset, falls)
+    band = frame.between(onset.position - onset.fwhm, edge.position + edge.fwhm)
+    height = float(np.ptp(smooth[band]))
+    _refuse_unfinished_band(frame, onset, edge)
+    _refuse_lookalikes(peaks, onset, edge, height)
+    doubts += _doubts_of_the_edge(frame, edge)
+    shown = frame.between(onset.position - 50, edge.position + 50)
+    return Finding(
+        position=edge.position,
+        # Smoothing moves the extreme of an edge that is not symmetric.
+        err=float(np.hypot(edge.err, 0.04 * edge.fwhm + 0.1 * edge.scale)),
+        fwhm=edge.fwhm,
+        # The whole band's height, since that is what fills the detector.
+        height=height,
+        snr=edge.height / float(np.interp(edge.position, frame.x, frame.noise)),
+        curve=(frame.x[shown], smooth[shown]),
+        doubts=tuple(doubts),
+    )
+
+
+def _last_fall(
+    frame: Frame, smooth: FloatArray, onset: Step, falls: list[Step]
+) -> tuple[Step, list[Doubt]]:
+    """The last fall that ends the band, rather than some other line beyond it."""
+    start = max(onset.position, _EDGE_PER_CM[0])
+    falls = [fall for fall in falls if start < fall.position < _EDGE_PER_CM[1]]
+    tallest = max([onset.height, *(fall.height for fall in falls)])
+    passed = False
+    for fall in reversed(falls):
+        if fall.height < _MIN_SHARE_OF_BAND * tallest:
+            continue
+        dip = _lowest_before(frame, smooth, onset, fall)
+        if dip < 0.2:
+            passed |= fall.height > _NOTABLE_SHARE_OF_BAND * tallest
+            continue
+        # A confocal microscope can show the culet as a line of its own, far from the anvil's.
+        if dip < 0.45 or (passed and fall.position - onset.position < _NARROW_BAND_PER_CM):
+            message = "Another line lies at or beyond the edge: check the spectrum"
+            return fall, [Doubt("other_line", message, fall.fwhm)]
+        return fall, []
+    raise RejectionError(*_NO_EDGE)
+
+
+def _lowest_before(frame: Frame, smooth: FloatArray, onset: Step, fall: Step) -> float:
+    """The band's lowest level on the way to a fall, as a share of the level at its top."""
+    foot = fall.position + 1.5 * fall.fwhm
+    after = frame.between(foot, foot + _BASELINE_PER_CM)
+    if after.stop - after.start < 6:
+        raise RejectionError(*_NO_EDGE)
+    start = max(onset.position + onset.fwhm, fall.position - max(60.0, 5 * fall.fwhm))
+    before = frame.between(start, fall.position - 0.5 * fall.fwhm)
+    if before.stop - before.start < 2:
+        return 1.0
+    # Medians, so that a line beyond the fall does not tilt the baseline.
+    (x1, x2), (y1, y2) = (
+        [np.median(half) for half in np.array_split(values[after], 2)]
+        for values in (frame.x, smooth)
+    )
+    net = smooth[before] - y1 - (y2 - y1) / (x2 - x1) * (frame.x[before] - x1)
+    top = net[frame.x[before] >= min(fall.position - 2 * fall.fwhm, frame.x[before][-1])].max()
+    return float(net.min() / top) if top > 0 else 0.0
+
+
+def _refuse_unfinished_band(frame: Frame, onset: Step, edge: Step) -> None:
+    """Past the true edge the background is back; past a line on the band, it is not."""
+    gap = 10 + 2 * max(onset.fwhm, edge.fwhm)
+    low, high = onset.position - gap, edge.position + gap
+    sides = [
+        frame.between(low - _BASELINE_PER_CM, low),
+        frame.between(high, high + _BASELINE_PER_CM),
+    ]
+    if min(side.stop - side.start for side in sides) < 6:
+        raise RejectionError(
+            "cut", "The band is too near the end of the detector: move the grating"
+        )
+    pixels = np.r_[sides[0], sides[1]]
+    u = (frame.x[pixels] - (low + high) / 2) / (high - low)
+    design = np.column_stack([u > 0, np.ones_like(u), u, u * u])
+    solver = np.linalg.pinv(design)
+    left_over, _, _, bend = terms = solver @ frame.y[pixels]
+    misfit = ndimage.uniform_filter1d(frame.y[pixels] - design @ terms, 9)
+    noise = max(
+        float(np.median(frame.noise[pixels])), 3 * 1.4826 * float(np.median(np.abs(misfit)))
+    )
+    allowed = edge.height * (0.015 + (edge.position - onset.position) / 2000) + 0.3 * abs(bend)
+    if left_over > np.hypot(allowed, 4 * noise * np.linalg.norm(solver[0])):
+        raise RejectionError(*_NO_EDGE)
+
+
+def _refuse_lookalikes(peaks: list[Peak], onset: Step, edge: Step, height: float) -> None:
+    """A narrow band is only a line, and other sources have lines."""
+    if edge.position - onset.position > _NARROW_BAND_PER_CM:
+        return
+    inside = [p for p in peaks if onset.position < p.position < edge.position]
+    outside = [p for p in peaks if p not in inside]
+    if inside and ruby_doublet(inside + outside):
+        raise RejectionError(*IS_RUBY)
+    if any(p.height > 0.7 * height for p in outside) or (inside and is_samarium(inside[0], peaks)):
+        raise RejectionError(
+            "ambiguous", "The line at 1332 cm-1 is one of several: focus on the anvil's culet"
+        )
+
+
+def _doubts_of_the_edge(frame: Frame, edge: Step) -> list[Doubt]:
+    doubts = []
+    ends = (edge.position - 0.7 * edge.fwhm, edge.position + 0.7 * edge.fwhm)
+    flank = frame.between(*ends)
+    if frame.clipped[frame.between(edge.position - 2 * edge.fwhm, ends[1])].any():
+        doubts.append(SATURATED._replace(err=edge.fwhm))
+    if frame.has_gap(*ends) or frame.spikes[flank].sum() > 0.25 * (flank.stop - flank.start):
+        message = "Bad or missing pixels lie on the edge: take another frame"
+        doubts.append(Doubt("spike", message, 0.3 * edge.fwhm))
+    if edge.fwhm > _GOOD_FWHM_PER_CM:
+        message = "The edge is smeared: focus on the centre of the culet"
+        doubts.append(Doubt("broad", message, 0.15 * edge.fwhm))
+    if edge.sigmas < _GOOD_SIGMAS:
+        doubts.append(WEAK)
+    return doubts
