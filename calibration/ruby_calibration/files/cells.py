@@ -71,9 +71,11 @@ def _find_separator(lines: Sequence[str]) -> str:
 
 def _digits_read(line: str, separator: str) -> int:
     cells = _split(line, separator)
-    if separator != NONE and len(cells) < 2:
+    if separator != NONE and (len(cells) < 2 or (separator != BLANKS and separator not in line)):
         return 0
     numbers = [cell for cell in cells if kind_of(cell) is Kind.NUMBER]
+    if separator == BLANKS and "\t" in line.strip() and not re.search(r"\S +\S", line):
+        return 0  # the tabs do as well, and they keep an empty cell in its place
     if separator == BLANKS and len(numbers) < len(cells):
         # Blanks also occur inside the labels and notes of a table with a real separator.
         words = "".join(cell for cell in cells if cell not in numbers)
@@ -85,7 +87,9 @@ def _digits_read(line: str, separator: str) -> int:
 def _split(line: str, separator: str) -> list[str]:
     if separator == NONE:
         return [line.strip().strip('"')]
-    if separator == BLANKS:
+    # In a file edited by hand, some tabs have become spaces.
+    retyped = separator == "\t" and "\t" not in line and kind_of(line) is Kind.NEARLY
+    if separator == BLANKS or retyped:
         return [quoted or bare for quoted, bare in _WORD.findall(line)]
     if '"' in line:
         try:

@@ -15,6 +15,9 @@ Columns = Mapping[int, FloatArray]
 
 ALL = "all"
 
+# In typical steps from point to point. Thousands of points of Gaussian noise span about eight.
+_RANGE_OF_NOISE = 11
+
 _COUNTER = re.compile(r"\W*(pix(el)?s?|px|index|channel|row|column|frame|strip|roi|no|n)\b", re.I)
 _SUBTRACTED = re.compile(r"subtracted|corrected", re.I)
 _SIGNAL = re.compile(r"intens|count|cts|cps|signal|sample|scope|raw|spectrum|ruby|^y$", re.I)
@@ -92,11 +95,10 @@ def _chosen(table: Table, columns: Columns, column: str | int) -> int:
 def _the_only(table: Table, columns: Columns, found: list[int]) -> int:
     """The first of these axes, if the others say the same, perhaps as wavenumbers."""
     first = columns[found[0]]
-    with np.errstate(all="ignore"):
-        same = all(
-            any(np.allclose(first, x, rtol=3e-5, equal_nan=True) for x in (other, 1e7 / other))
-            for other in (columns[i] for i in found[1:])
-        )
+    same = all(
+        any(np.allclose(first, x, rtol=3e-5, equal_nan=True) for x in (other, 1e7 / other))
+        for other in (columns[i] for i in found[1:])
+    )
     if not same:
         raise InputError(
             f"the axis may be column {table.describe(found)}: choose it with --x-column"
@@ -121,12 +123,28 @@ def choose_counts(table: Table, columns: Columns, axis: int | None, options: Opt
     corrected = [i for i in found if _SUBTRACTED.search(names[i])]
     found = corrected or [i for i in found if not _NOT_SIGNAL.search(names[i])] or found
     found = [i for i in found if _SIGNAL.search(names[i])] or found
-    if len(found) > 1 and not _is_series(table, found):
-        raise InputError(
-            f"the counts may be column {table.describe(found)}: choose with --y-column, "
-            f"or fit each with --y-column {ALL}"
-        )
-    return found
+    if len(found) == 1 or _is_series(table, found):
+        return found
+    first, *others = (columns[i] for i in found)
+    if not _is_featureless(first) and all(
+        _is_featureless(other) or _follows_from(first, other) for other in others
+    ):
+        return found[:1]
+    raise InputError(
+        f"the counts may be column {table.describe(found)}: choose with --y-column, "
+        f"or fit each with --y-column {ALL}"
+    )
+
+
+def _is_featureless(values: FloatArray) -> bool:
+    """Whether a column is noise about a constant, as a dark frame is."""
+    values = finite(values)
+    return bool(np.ptp(values) < _RANGE_OF_NOISE * np.median(np.abs(np.diff(values))))
+
+
+def _follows_from(counts: FloatArray, other: FloatArray) -> bool:
+    """Whether a column is the counting error of another."""
+    return bool(np.allclose(other, np.sqrt(np.abs(counts)), rtol=0.02, atol=0.5))
 
 
 def _is_bookkeeping(values: FloatArray) -> bool:

@@ -29,6 +29,7 @@ _AXIS_STATEMENT = re.compile(r"\W*(x[-_ ]?(axis|units?|label)|axisunit\[1\])", r
 _LEAST_COLUMNS_OF_A_ROW_SPECTRUM = 16
 
 
+@np.errstate(all="ignore")  # a column that is not wanted may hold any number
 def read_export(text: str, options: Options) -> list[Trace]:
     """Every spectrum in a text export."""
     separator, layout = lay_out(text)
@@ -133,9 +134,10 @@ def _sweeps(x: FloatArray) -> list[np.typing.NDArray[np.intp]]:
         return [rows]
     steps = np.diff(x[rows])
     usual = np.median(steps[steps != 0])
-    # A line of numbers in the header or footer (a size, a total) lies far off the axis.
-    off_axis = np.abs(steps) > 100 * np.abs(usual)
-    rows = rows[int(off_axis[0]) : len(rows) - int(off_axis[-1])]
+    # Numbers in a header or footer (a size, a total, padding) lie far off the axis, and are few.
+    pieces = np.split(rows, np.flatnonzero(np.abs(steps) > 100 * np.abs(usual)) + 1)
+    pieces = [piece for piece in pieces if len(np.unique(x[piece])) >= MIN_POINTS]
+    rows = np.concatenate(pieces or [rows])
     steps = np.diff(x[rows]) * np.sign(usual)
     return np.split(rows, np.flatnonzero(steps < -10 * np.abs(usual)) + 1)
 

@@ -18,7 +18,13 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 # In a heading set off by blanks, a unit in brackets belongs to the word before it.
-_HEADING_WORD = re.compile(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]")
+_HEADING_WORD = re.compile(r"[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?|[(\[][^)\]]{0,40}[)\]]")
+_SUMMARY = re.compile(
+    r"\W*((grand |sub-?)?totals?|sum|summe|mean|average|avg|mittelwert|median|min|max"
+    r"|st\.?d?\.? ?dev|std)\W*",
+    re.IGNORECASE,
+)
+_WORD_AND_NUMBER = re.compile(r"\s*[^\W\d]+\.? [+-]?\d[\d.,]*\s*")
 _ROWS_ABOVE_DATA = 4
 
 
@@ -52,12 +58,19 @@ def find_layout(rows: Sequence[Row], separator: str) -> Layout:
     # A last row that has its label and no values is still a row.
     while last + 1 < len(rows) and _awaits_values(rows[last + 1], rows[last], numeric):
         last += 1
-    body = [
-        row
-        for row in rows[first : last + 1]
-        if row.line not in comments and (Kind.NUMBER in row.kinds or not _RULE.match(row.text))
-    ]
+    # What a spreadsheet adds up below its data is no measurement.
+    while last > first and (_is_summary(rows[last]) or _is_rule(rows[last])):
+        last -= 1
+    body = [row for row in rows[first : last + 1] if row.line not in comments and not _is_rule(row)]
     return Layout(rows[:first], names, body, rows[last + 1 :])
+
+
+def _is_summary(row: Row) -> bool:
+    return _SUMMARY.fullmatch(next(filter(str.strip, row.cells))) is not None
+
+
+def _is_rule(row: Row) -> bool:
+    return Kind.NUMBER not in row.kinds and _RULE.match(row.text) is not None
 
 
 def _numeric_columns(rows: Sequence[Row]) -> set[int]:
@@ -105,7 +118,10 @@ def _awaits_values(row: Row, neighbour: Row, numeric: set[int]) -> bool:
     if _COMMENT.match(row.text) or _RULE.match(row.text) or row.cells[0].strip().endswith(":"):
         return False
     held = _kinds_in(row, numeric)
-    return Kind.TEXT not in held or held[0] is Kind.NUMBER
+    if Kind.TEXT not in held or held[0] is Kind.NUMBER:
+        return True
+    # `about 0.5` is a value to complain of, and must not pass for a heading or a footer.
+    return Kind.NUMBER in held and _WORD_AND_NUMBER.fullmatch(row.cells[min(numeric)]) is not None
 
 
 def _heading(

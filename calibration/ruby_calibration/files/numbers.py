@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from enum import Enum
 from math import nan
 
+# Typographic minus signs and spaces, Fortran's exponent, and the full-width forms of East Asia.
 _SPELLING = str.maketrans(
-    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "D": "e", "d": "e"}
+    "−–\xa0\u202f\u2009’Dd０１２３４５６７８９．，＋－", "--   'ee0123456789.,+-"
 )
 _NUMBER = re.compile(
     r"""[+-]?(
@@ -57,6 +58,7 @@ def reads_either_way(number: str) -> bool:
 
 def _own_mark(number: str) -> str | None:
     """The decimal mark that a number proves by itself."""
+    number = _tidy(number)
     last = max(number.rfind("."), number.rfind(","))
     if last < 0 or reads_either_way(number):
         return None

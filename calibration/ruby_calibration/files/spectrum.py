@@ -10,8 +10,9 @@ from ruby_calibration.errors import InputError
 from ruby_calibration.files.units import LASER_RANGE_NM, XUnit, is_laser, to_nm, unit_from_range
 
 MIN_POINTS = 8
-MAX_POINTS = 200_000
+MAX_POINTS = 1_000_000
 MAX_SPECTRA = 100_000
+_POINTS_MISSING_UNNOTICED = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,7 +29,7 @@ class Spectrum:
     calibrated: bool = True
     """False when `wavelength_nm` holds pixel numbers, which only `allow_pixels` permits."""
     doubt: str = ""
-    """Why the axis may be wrong, if there is a reason to think so."""
+    """Why the file may give a wrong position, if there is a reason to think so."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,8 +120,20 @@ def finish(trace: Trace, options: Options, frame: int | None) -> Spectrum:
         saturation=options.saturation or trace.saturation,
         laser_nm=laser_nm,
         calibrated=trace.x is not None,
-        doubt=trace.doubt,
+        doubt=trace.doubt or _missing_top(trace.counts),
     )
+
+
+def _missing_top(counts: FloatArray) -> str:
+    """Some programs write a word, or infinity, where the detector overflowed."""
+    present = np.flatnonzero(np.isfinite(counts))
+    before_gaps = present[:-1][np.diff(present) > _POINTS_MISSING_UNNOTICED + 1]
+    if not before_gaps.size:
+        return ""
+    halfway = np.median(counts[present]) / 2 + counts[present].max() / 2
+    if counts[before_gaps].max() <= halfway:
+        return ""
+    return "the file has no numbers at the top of a line, which may have been saturated"
 
 
 def _evident_unit(x: FloatArray, laser_nm: float | None, fallback: XUnit | None) -> XUnit:

@@ -67,7 +67,9 @@ class Table:
 
     def describe(self, indices: Sequence[int]) -> str:
         """Columns by number and name, for a message."""
-        shown = [f"{i + 1} ({self.names[i]})" if self.has_heading else f"{i + 1}" for i in indices]
+        shown = [
+            f"{i + 1} ({self.names[i]:.40})" if self.has_heading else f"{i + 1}" for i in indices
+        ]
         return ", ".join(shown if len(shown) <= 12 else [*shown[:11], "...", shown[-1]])
 
     def column(self, column: str | int) -> FloatArray:
@@ -140,7 +142,7 @@ def _fold(name: str) -> str:
 
 
 def _without_unit(name: str) -> str:
-    return _fold(re.sub(r"[(\[].*", "", name))
+    return re.sub(r" ?[(\[].*", "", _fold(name))
 
 
 def read_table(path: PathLike) -> Table:

@@ -125,5 +125,4 @@ def _on_axis(spectrum: Spectrum, calibration: AxisCalibration) -> Spectrum:
         wavelength_nm=axis_nm[order],
         counts=spectrum.counts[order],
         calibrated=True,
-        doubt="",
     )

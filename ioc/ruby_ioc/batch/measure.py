@@ -51,7 +51,7 @@ def _measure(frame: Frame, recipe: Recipe) -> Result:
     )
     result = _with_pressure(frame, fit)
     if spectrum.doubt:
-        result = _doubted(result, ("axis_doubt",), spectrum.doubt)
+        result = _doubted(result, ("file_doubt",), spectrum.doubt)
     if recipe.axis:
         low, high = recipe.axis.range_nm
         if not low - _EXTRAPOLATION_NM <= fit.r1_nm <= high + _EXTRAPOLATION_NM:
