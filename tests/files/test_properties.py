@@ -9,6 +9,8 @@ from tests.support.common import shared
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.files import read_spectra, read_table
+from ruby_calibration.files.plain import read_plain
+from ruby_calibration.files.table import lay_out, make_table
 
 X, Y = AXIS_NM[140:200], COUNTS[140:200]
 
@@ -63,6 +65,25 @@ def test_a_table_reads_the_same_however_it_is_saved(path, spelling, encoding, en
     text = "\n".join([*above, f"p{separator}v", data]).replace("\n", end)
     table = read_table(save(path, text, encoding))
     np.testing.assert_allclose(np.c_[table.column("p"), table.column("v")], rows, atol=0.006)
+
+
+@given(
+    st.sampled_from(["{x}\t{y}", "{x},1,{y},", " {x:.3f}  {y:.2e}", "{i};{x};{y}"]),
+    notes,
+    st.dictionaries(
+        st.integers(0, 399), st.sampled_from(["", "# x", "1 2", "nan,nan", "1,2,3,4"]), max_size=1
+    ),
+)
+def test_the_short_cut_through_plain_numbers_changes_nothing(pattern, around, oddities):
+    rows = [oddities.get(i, row) for i, row in enumerate(lines(pattern).splitlines())]
+    text = "\n".join([*around, *rows, *around])
+    plain = read_plain(text)
+    assert plain or oddities
+    if plain:
+        separator, layout = lay_out(text)
+        table = make_table(layout, separator)
+        assert (plain[0].names, plain[0].above) == (table.names, table.above)
+        np.testing.assert_array_equal(plain[1], [table.values(i) for i in range(len(table.names))])
 
 
 def reads_or_says_why(path):

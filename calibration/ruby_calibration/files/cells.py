@@ -39,11 +39,16 @@ def shape_of(text: str) -> str:
     return text.translate(_SHAPE)
 
 
-def split_rows(text: str, separator: str | None = None) -> tuple[str, list[Row]]:
-    """The separator, and every row that is not blank."""
+def split_lines(text: str) -> list[str]:
+    """The lines of a text, unless they are too many."""
     if text.count("\n") > MAX_LINES:
         raise InputError(f"more than the limit of {MAX_LINES:,} lines: split the file")
-    lines = text.split("\n")
+    return text.split("\n")
+
+
+def split_rows(text: str, separator: str | None = None) -> tuple[str, list[Row]]:
+    """The separator, and every row that is not blank."""
+    lines = split_lines(text)
     if declared := _DECLARED.fullmatch(lines[0]):
         separator, lines[0] = declared[1], ""
     if separator is None:

@@ -16,6 +16,7 @@ from ruby_calibration.files.columns import (
     is_pixel_axis,
     runs_one_way,
 )
+from ruby_calibration.files.plain import read_plain
 from ruby_calibration.files.spectrum import MIN_POINTS, Options, Trace, check_counts
 from ruby_calibration.files.table import Table, lay_out, make_table
 from ruby_calibration.files.units import XUnit, is_laser, unit_from_label
@@ -32,19 +33,23 @@ _LEAST_COLUMNS_OF_A_ROW_SPECTRUM = 16
 @np.errstate(all="ignore")  # a column that is not wanted may hold any number
 def read_export(text: str, options: Options) -> list[Trace]:
     """Every spectrum in a text export."""
-    separator, layout = lay_out(text)
-    table = _rejoin_decimals(make_table(layout, separator))
-    if _lies_in_rows(table):
-        table = _transposed(table)
-        options = replace(options, y_column=options.y_column or ALL)
-    check_counts(min(len(table.rows), MIN_POINTS), 1)
-    columns = {i: table.values(i) for i in range(len(table.names))}
-    columns = {i: values for i, values in columns.items() if len(finite(values)) >= MIN_POINTS}
+    plain = read_plain(text)
+    if plain and not _lies_in_rows(plain[0]):
+        table, numbers = plain
+    else:
+        separator, layout = lay_out(text)
+        table = _rejoin_decimals(make_table(layout, separator))
+        if _lies_in_rows(table):
+            table = _transposed(table)
+            options = replace(options, y_column=options.y_column or ALL)
+        check_counts(min(len(table.rows), MIN_POINTS), 1)
+        numbers = [table.values(i) for i in range(len(table.names))]
+    columns = {i: values for i, values in enumerate(numbers) if len(finite(values)) >= MIN_POINTS}
     check_counts(MIN_POINTS, len(columns))
     axis = choose_axis(table, columns, options)
     counts = [columns[i] for i in choose_counts(table, columns, axis, options)]
     if axis is None:
-        check_counts(len(table.rows), len(counts))
+        check_counts(len(counts[0]), len(counts))
         return [Trace(x=None, counts=values) for values in counts]
     x = columns[axis]
     in_pixels = options.x_unit is None and is_pixel_axis(table, axis, x)

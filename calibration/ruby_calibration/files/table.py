@@ -52,6 +52,12 @@ class Table:
         commas = any("," in shape for column in self._shapes for shape in column)
         return "," if commas and self.separator != "," else "."
 
+    @property
+    def has_decimal_points(self) -> bool:
+        """Whether it is beyond doubt that a point is the decimal mark, and groups no thousands."""
+        points = any("." in shape for column in self._shapes for shape in column)
+        return self._marks == {"."} or (points and self.separator == "," and not self._marks)
+
     def index(self, column: str | int) -> int:
         """The position, from 0, of a column given by its name or by its number from 1."""
         if isinstance(column, str):

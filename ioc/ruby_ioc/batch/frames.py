@@ -91,7 +91,9 @@ def _spectrum_frames(path: Path, recipe: Recipe) -> Iterator[Frame]:
     for spectrum in spectra:
         lost = not spectrum.counts.size
         if is_raman and spectrum.laser_nm is None and not lost:
-            raise InputError("a Raman shift is counted from the laser: give it with --laser-nm")
+            raise InputError(
+                "the axis reads as wavelengths: give --laser-nm, or --x-unit raman if it is not"
+            )
         yield Frame(
             path=path,
             spectrum=_on_axis(spectrum, recipe.axis) if recipe.axis and not lost else spectrum,

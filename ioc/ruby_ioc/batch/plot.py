@@ -102,8 +102,8 @@ def _draw_fit(
     for name, position in lines.items():
         if not isnan(position):
             axes.axvline(position, color="0.5", linewidth=0.7, linestyle=":")
-            axes.text(position, 0.02, f" {name}", color="0.3", transform=axes.get_xaxis_transform())
-    axes.set_ylabel("Counts")
+            axes.text(position, 0.95, f" {name}", color="0.3", transform=axes.get_xaxis_transform())
+    axes.set(ylabel="Counts", ymargin=0.08)
     axes.tick_params(labelbottom=False)
     axes.legend(loc="upper right", frameon=False)
 
