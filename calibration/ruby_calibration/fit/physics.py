@@ -6,6 +6,10 @@ ROOM_TEMPERATURE_K = 296.0
 AMBIENT_R1_NM = 694.25
 SPLITTING_PER_CM = 29.3
 """Between 29.0 when cold and 29.8 at 300 K (Syassen 2008; Ragan et al. 1992)."""
+R1_RANGE_NM = (691.5, 760.0)
+"""From cold ruby at ambient pressure, on an axis that reads low, to about 270 GPa."""
+WIDEST_LINE_NM = 8.0
+SHIFT_NM_PER_GPA = 0.365
 
 _SPLITTING_K = 42.0
 
@@ -28,3 +32,8 @@ def thermal_width_per_cm(temperature_k: float) -> float:
 def r2_population(temperature_k: float) -> float:
     """Boltzmann factor of R2 against R1."""
     return exp(-_SPLITTING_K / max(temperature_k, 1.0))
+
+
+def r2_ratio(temperature_k: float | None) -> float:
+    """The usual height of R2 against R1. Polarisation changes it threefold (Ragan et al. 1992)."""
+    return 0.7 * r2_population(temperature_k or ROOM_TEMPERATURE_K)

@@ -1,0 +1,150 @@
+"""Is a fitted candidate the ruby doublet? Splitting, widths, heights and company decide."""
+
+from collections.abc import Sequence
+from math import hypot, log
+
+from ruby_calibration.fit import physics
+from ruby_calibration.fit.doublet import Doublet
+from ruby_calibration.fit.flags import Flag
+from ruby_calibration.fit.lines import Line
+
+COLD_K = 100.0
+"""Below this, R2 may be too weak to see."""
+R2_GONE_K = 50.0
+_HOT_K = 380.0
+_DETECTED_SIGMAS = 8.0
+_SPLITTING_RANGE_PER_CM = (20.0, 85.0)
+_USUAL_ODDNESS = 2.5
+_FAR_RED_NM = 742.0
+"""About 180 GPa. Beyond it neon, argon and krypton all have pairs that pass for a doublet."""
+
+
+def splitting_per_cm(r1: Line, r2: Line) -> float:
+    """Positive when R2 is on the blue side, where it belongs."""
+    return physics.to_per_cm(r1.nm - r2.nm, r1.nm)
+
+
+def blur(r1: Line, r2: Line) -> float:
+    """Width over splitting. From about 1.2, R2 is not even a shoulder."""
+    return 0.5 * (r1.fwhm_nm + r2.fwhm_nm) / max(r1.nm - r2.nm, 1e-3)
+
+
+def oddness(r1: Line, r2: Line, temperature_k: float | None) -> float:
+    """The distance from the textbook doublet, in rough standard deviations."""
+    ratio = log(r2.height / r1.height / max(physics.r2_ratio(temperature_k), 0.02))
+    return hypot(
+        (splitting_per_cm(r1, r2) - physics.SPLITTING_PER_CM) / (2 + 2 * r1.fwhm_nm),
+        log(r2.fwhm_nm / r1.fwhm_nm / 0.85) / 0.3,
+        ratio / 0.55,
+    )
+
+
+def is_textbook(r1: Line, r2: Line, temperature_k: float | None) -> bool:
+    """Whether two lines are so like unstressed ruby that nothing else is likely to be."""
+    return oddness(r1, r2, temperature_k) < _USUAL_ODDNESS and blur(r1, r2) < 1.0
+
+
+def could_pair(r1: Line, r2: Line) -> bool:
+    """Whether any ruby, however stressed or cold, gives two such lines."""
+    low, high = _SPLITTING_RANGE_PER_CM
+    return (
+        low < splitting_per_cm(r1, r2) < high
+        and 0.35 < r2.fwhm_nm / r1.fwhm_nm < 2.2
+        and 0.01 < r2.height / r1.height < 2.3
+    )
+
+
+def heat_explains(r1: Line, temperature_k: float | None) -> bool:
+    """Whether the sample is hot, and R1 about as wide as that makes it."""
+    if temperature_k is None or temperature_k < _HOT_K:
+        return False
+    thermal_nm = physics.to_nm(physics.thermal_width_per_cm(temperature_k), r1.nm)
+    return 0.4 * thermal_nm < r1.fwhm_nm < 1.5 * thermal_nm + 0.5
+
+
+def objection(doublet: Doublet) -> Flag | None:
+    """Why this is not ruby, or not enough of it for a value."""
+    frame, r1 = doublet.frame, doublet.r1
+    if not doublet.joint_sigmas > _DETECTED_SIGMAS:
+        return Flag.NO_SIGNAL
+    if not all(frame.x[0] < line.nm < frame.x[-1] for line in doublet.ruby):
+        return Flag.EDGE
+    low, high = physics.R1_RANGE_NM
+    if not low < r1.nm < high or r1.fwhm_nm > physics.WIDEST_LINE_NM or doublet.misfit > 0.2:
+        return Flag.NOT_RUBY
+    if r1.fwhm_nm < 1.2 * frame.pixel_nm:
+        return Flag.UNDERSAMPLED
+    if doublet.r2 is None:
+        return _objection_to_lone_line(doublet)
+    return _objection_to_pair(doublet, doublet.r2) or _objection_from_company(doublet, doublet.r2)
+
+
+def rivals(doublet: Doublet, share: float) -> list[Line]:
+    """Foreign lines that are at least this share as tall as R1, and not far narrower or wider."""
+    r1 = doublet.r1
+    return [
+        line
+        for line in doublet.others
+        if line.height > share * r1.height
+        and line.area > 0.5 * share * r1.area
+        and 0.25 < line.fwhm_nm / r1.fwhm_nm < 3
+    ]
+
+
+def is_sharp_for_its_splitting(r1: Line, r2: Line) -> bool:
+    """Stress that pulls the doublet far apart is never uniform enough to leave it sharp."""
+    return splitting_per_cm(r1, r2) > 40 and blur(r1, r2) < 0.27
+
+
+def _objection_to_lone_line(doublet: Doublet) -> Flag | None:
+    kelvin = doublet.frame.temperature_k
+    if kelvin is None or kelvin > COLD_K:
+        return Flag.LONE_LINE
+    if kelvin > R2_GONE_K and physics.r2_ratio(kelvin) * doublet.sigmas[0] > 10:
+        return Flag.LONE_LINE
+    if rivals(doublet, 0.4) or len(rivals(doublet, 0.15)) > 2 or doublet.r1.fwhm_nm > 4:
+        return Flag.NOT_RUBY
+    if doublet.r1.fwhm_nm < 1.6 * doublet.frame.pixel_nm:
+        return Flag.UNDERSAMPLED
+    return None
+
+
+def _objection_to_pair(doublet: Doublet, r2: Line) -> Flag | None:
+    r1, kelvin = doublet.r1, doublet.frame.temperature_k
+    textbook_splitting = abs(splitting_per_cm(r1, r2) - physics.SPLITTING_PER_CM) < 4 + r1.fwhm_nm
+    if not doublet.merged and not doublet.sigmas[1] > (3.5 if textbook_splitting else 5.5):
+        return Flag.LONE_LINE
+    # Only cold ruby, which is sharp, has a faint R2.
+    looks_cold = r1.fwhm_nm < 0.4 and textbook_splitting
+    least_ratio = 0.08 if looks_cold else 0.18
+    if kelvin is not None:
+        least_ratio = min(least_ratio, 0.3 * physics.r2_ratio(kelvin))
+    if r2.height < least_ratio * r1.height:
+        return Flag.LONE_LINE
+    if not could_pair(r1, r2) or (r1.nm > _FAR_RED_NM and r1.fwhm_nm < 0.45 and not kelvin):
+        return Flag.NOT_RUBY
+    if r1.fwhm_nm < 0.3 and not textbook_splitting:
+        return Flag.NOT_RUBY
+    # Deviatoric stress moves the splitting by 0.65 cm⁻¹/GPa, and is smaller than the pressure.
+    gpa = max(r1.nm - physics.AMBIENT_R1_NM, 0.0) / physics.SHIFT_NM_PER_GPA
+    if is_sharp_for_its_splitting(r1, r2) and splitting_per_cm(r1, r2) > 38 + 0.65 * gpa:
+        return Flag.NOT_RUBY
+    return None
+
+
+def _objection_from_company(doublet: Doublet, r2: Line) -> Flag | None:
+    """Ruby outshines its own sidebands; a doubtful pair among equals is part of something else."""
+    r1 = doublet.r1
+    strong = rivals(doublet, 0.5)
+    if not is_textbook(r1, r2, doublet.frame.temperature_k) or r1.nm > _FAR_RED_NM:
+        hot = heat_explains(r1, doublet.frame.temperature_k)
+        alike = [line for line in strong if line.fwhm_nm > 0.5 * r1.fwhm_nm or not hot]
+        return Flag.NOT_RUBY if alike else None
+    return Flag.NOT_RUBY if _is_fringe(r1, r2, strong) else None
+
+
+def _is_fringe(r1: Line, r2: Line, strong: Sequence[Line]) -> bool:
+    period = r1.nm - r2.nm
+    alike = [line.nm for line in strong if 0.6 < line.fwhm_nm / r1.fwhm_nm < 1.6]
+    in_step = [nm for nm in alike if abs(((nm - r1.nm) / period + 0.5) % 1 - 0.5) < 0.2]
+    return len(in_step) >= 3 or (len(alike) >= 6 and r2.height > 0.8 * r1.height)

@@ -1,0 +1,162 @@
+"""The long way: survey every line, try each reading of them, and keep the best."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from math import log
+
+from ruby_calibration.fit import identity, physics
+from ruby_calibration.fit.doublet import (
+    Doublet,
+    Guess,
+    as_merged,
+    fit_doublet,
+    fit_without_spikes,
+    improvement,
+    usual_r2,
+)
+from ruby_calibration.fit.flags import Flag, RejectedError
+from ruby_calibration.fit.frame import Frame
+from ruby_calibration.fit.lines import Line
+from ruby_calibration.fit.noise import noise_map
+from ruby_calibration.fit.quick import CLEAN_MISFIT
+from ruby_calibration.fit.shape import as_two_rubies, with_plateau_clipped
+from ruby_calibration.fit.spikes import evident_spikes
+from ruby_calibration.fit.survey import survey
+
+_MOST_READINGS = 6
+MERGED_BLUR = 1.1
+
+
+def search(frame: Frame) -> Doublet:
+    """Raises `RejectedError` if no reading of the lines is ruby."""
+    sigma = noise_map(frame.y, frame.noise)
+    frame = with_plateau_clipped(frame.without(evident_spikes(frame, sigma)))
+    frame, lines = survey(frame, sigma)
+    accepted: list[Doublet] = []
+    objections: list[Flag] = []
+    for guess in _readings(frame, lines)[:_MOST_READINGS]:
+        if any(_is_settled(doublet, guess) for doublet in accepted):
+            continue
+        doublet, objection = _examine(frame, guess)
+        if objection is None:
+            accepted.append(doublet)
+        else:
+            objections.append(objection)
+    if not accepted:
+        raise RejectedError(*_reasons(frame, lines, objections))
+    best = max(accepted, key=_merit)
+    return (_may_be_two(best) and as_two_rubies(best)) or best
+
+
+def _readings(frame: Frame, lines: Sequence[Line]) -> list[Guess]:
+    """The likeliest first."""
+    low, high = physics.R1_RANGE_NM
+    ranked = []
+    for line in lines:
+        if low - 1 < line.nm < high and line.fwhm_nm < 1.3 * physics.WIDEST_LINE_NM:
+            for ruby, used, oddness in _readings_of(frame, line, lines):
+                others = tuple(o for o in lines if o not in used and not _is_part(o, ruby, used))
+                ranked.append((_strength(line) - _cost(oddness), Guess(ruby, others)))
+    return [guess for _, guess in sorted(ranked, key=lambda each: -each[0])]
+
+
+def _readings_of(
+    frame: Frame, line: Line, lines: Sequence[Line]
+) -> Iterator[tuple[tuple[Line, ...], tuple[Line, ...], float]]:
+    """The doublets in which this line is R1, or is R1 and R2 merged."""
+    kelvin = frame.temperature_k
+    for other in lines:
+        if identity.could_pair(line, other):
+            yield (line, other), (line, other), identity.oddness(line, other, kelvin)
+    r1 = line
+    if line.fwhm_nm > 1.5:
+        r1 = Line(line.nm + 0.45, (line.fwhm_nm**2 - 1.7) ** 0.5, 0.75 * line.height)
+    yield (r1, usual_r2(r1, kelvin)), (line,), 3.0 if line.fwhm_nm > 1.2 else 8.0
+    if kelvin is not None and kelvin <= identity.COLD_K:
+        yield (line,), (line,), 4.0
+
+
+def _is_part(other: Line, ruby: Sequence[Line], used: Sequence[Line]) -> bool:
+    """Whether the survey needed this line only to make up the shape of the doublet."""
+    r1 = ruby[0]
+    if other.fwhm_nm < 0.4 * r1.fwhm_nm:
+        return False
+    if len(used) < len(ruby) and ruby[1].overlaps(other, 0.5):
+        return True
+    return other.height < 0.25 * r1.height and any(line.overlaps(other, 0.8) for line in ruby)
+
+
+def _strength(line: Line) -> float:
+    return log(line.height) + 0.5 * log(line.fwhm_nm)
+
+
+def _cost(oddness: float) -> float:
+    """It grows slowly, since stressed ruby is far from the textbook and still common."""
+    return 0.6 * log(1 + oddness**2)
+
+
+def _merit(doublet: Doublet) -> float:
+    r1, r2 = doublet.r1, doublet.r2
+    oddness = identity.oddness(r1, r2, doublet.frame.temperature_k) if r2 else 4.0
+    return _strength(r1) - _cost(oddness) - 10 * doublet.misfit - 0.5 * doublet.merged
+
+
+def _is_settled(doublet: Doublet, guess: Guess) -> bool:
+    """Whether this reading could not displace a doublet that is already accepted."""
+    r1, r2 = doublet.r1, doublet.r2
+    if r2 and identity.is_textbook(r1, r2, doublet.frame.temperature_k) and doublet.misfit < 0.05:
+        return True
+    return _strength(guess.ruby[0]) < _merit(doublet) - 0.3
+
+
+def _examine(frame: Frame, guess: Guess) -> tuple[Doublet, Flag | None]:
+    doublet = fit_without_spikes(frame, guess)
+    if doublet.r2 and doublet.r2.nm > doublet.r1.nm:
+        doublet = fit_doublet(doublet.frame, replace(doublet.guess, ruby=doublet.ruby[::-1]))
+    r1, r2 = doublet.r1, doublet.r2
+    if r2 is None or r1.fwhm_nm < 0.9 or r1.fwhm_nm > 1.3 * physics.WIDEST_LINE_NM:
+        return doublet, identity.objection(doublet)
+    if identity.blur(r1, r2) > MERGED_BLUR or identity.objection(doublet):
+        merged = as_merged(doublet)
+        gain, share = improvement(merged, doublet)
+        is_worse = gain > 15 and share > 0.5 and merged.misfit > 0.005
+        if not is_worse and identity.blur(*merged.ruby) > 0.8:
+            doublet = merged
+    objection = identity.objection(doublet)
+    return doublet, objection or (Flag.LONE_LINE if _is_one_line(doublet) else None)
+
+
+def _is_one_line(doublet: Doublet) -> bool:
+    """Whether a single line fits as well, with no temperature to say that it is hot ruby."""
+    r1, r2 = doublet.ruby
+    if identity.blur(r1, r2) < 0.6:
+        return False
+    one = Line(r1.nm - 0.3 * (r1.nm - r2.nm), r1.fwhm_nm + 0.7, r1.height + 0.5 * r2.height)
+    guess = replace(doublet.guess, ruby=(one,))
+    gain, share = improvement(fit_doublet(doublet.frame, guess, doublet.window), doublet)
+    if identity.heat_explains(r1, doublet.frame.temperature_k):
+        return gain < -30
+    return gain < 14 or share < 0.3
+
+
+def _may_be_two(doublet: Doublet) -> bool:
+    r1 = doublet.r1
+    if doublet.r2 is None or doublet.merged:
+        return False
+    alike = [o for o in doublet.inside if o.fwhm_nm > 0.45 * r1.fwhm_nm]
+    return doublet.misfit > 0.25 * CLEAN_MISFIT or any(o.height > 0.08 * r1.height for o in alike)
+
+
+def _reasons(frame: Frame, lines: Sequence[Line], objections: Sequence[Flag]) -> list[Flag]:
+    clipped = frame.clipped
+    reasons = [Flag.SATURATED] if (clipped[1:] & clipped[:-1]).any() else []
+    if not lines:
+        return reasons or [Flag.NO_SIGNAL]
+    reason = objections[0] if objections else Flag.NOT_RUBY
+    line = lines[0]
+    room_nm = min(line.nm - 1.5 - frame.x[0], frame.x[-1] - line.nm - 1.5)
+    if reason is Flag.LONE_LINE and len(lines) > 2:
+        reason = Flag.NOT_RUBY
+    elif reason is Flag.LONE_LINE and room_nm < line.fwhm_nm:
+        reason = Flag.EDGE
+    return [*reasons, reason]

@@ -1,0 +1,182 @@
+"""From a fitted doublet to a value, an honest error, and a status."""
+
+from collections.abc import Iterable, Iterator
+from math import hypot, isfinite, nan
+
+import numpy as np
+
+from ruby_calibration.fit import identity, physics
+from ruby_calibration.fit.doublet import Doublet
+from ruby_calibration.fit.flags import HARMLESS, MESSAGES, Flag, RejectedError
+from ruby_calibration.fit.lines import Curve
+from ruby_calibration.fit.result import Fit, Status
+from ruby_calibration.fit.uncertainty import Errors, estimate_errors
+
+Finding = tuple[Flag | None, float]
+"""A flag, and the error in nm that goes with it. Without a flag it only widens the error."""
+
+_LARGEST_ERROR_NM = 2.0
+_GOOD_ERROR_NM = 0.06
+_GOOD_SIGMAS = 14.0
+_NOISE_MARGIN = 1.08
+"""The noise is itself estimated, from a few dozen pixels."""
+_HARMLESS_SHIFT_NM = 0.008
+_SUSPECT_FACTOR = 2.0
+_ORDER = list(Flag)
+
+
+def judge(doublet: Doublet) -> Fit:
+    """Raises `RejectedError` if the error is too large for the value to be of use."""
+    errors = estimate_errors(doublet)
+    findings = [
+        *_of_signal(doublet, errors),
+        *_of_pixels(doublet),
+        *_of_shape(doublet, errors),
+        *_of_pair(doublet),
+        *_of_company(doublet),
+    ]
+    flags = _ordered(flag for flag, _ in findings if flag)
+    doubts = [flag for flag in flags if flag not in HARMLESS]
+    noise_nm = errors.noise_nm * (_SUSPECT_FACTOR if doubts else _NOISE_MARGIN)
+    if not errors.noise_nm < _LARGEST_ERROR_NM / 2:
+        raise RejectedError(*doubts, Flag.WEAK)
+    error_nm = hypot(noise_nm, *(nm for _, nm in findings))
+    if not isfinite(error_nm):
+        raise RejectedError(*doubts, Flag.DISTORTED)
+    frame, r1, r2, x = doublet.frame, doublet.r1, doublet.r2, doublet.problem.x
+    return Fit(
+        status=Status.SUSPECT if doubts else Status.GOOD,
+        flags=tuple(flag.value for flag in flags),
+        message=_message(doubts),
+        r1_nm=r1.nm,
+        r1_err_nm=error_nm,
+        fwhm_nm=r1.fwhm_nm,
+        r2_nm=r2.nm if r2 else nan,
+        splitting_nm=r1.nm - r2.nm if r2 else nan,
+        height_counts=r1.height * frame.unit_counts,
+        snr=r1.height / float(doublet.variance.max()) ** 0.5,
+        model=Curve(
+            doublet.ruby + doublet.inside,
+            doublet.problem.background,
+            (float(x[0]), float(x[-1])),
+            frame.zero_counts,
+            frame.unit_counts,
+        ),
+    )
+
+
+def rejected(flags: Iterable[Flag]) -> Fit:
+    """A fit with no value."""
+    ordered = _ordered(flags)
+    names = tuple(flag.value for flag in ordered)
+    return Fit(status=Status.REJECTED, flags=names, message=_message(ordered[:1]))
+
+
+def _ordered(flags: Iterable[Flag]) -> list[Flag]:
+    return sorted(set(flags), key=_ORDER.index)
+
+
+def _message(flags: list[Flag]) -> str:
+    return ". ".join(MESSAGES[flag] for flag in flags[:2])
+
+
+def _of_signal(doublet: Doublet, errors: Errors) -> Iterator[Finding]:
+    # A wide line is allowed a larger error: its position means less to begin with.
+    allowed_nm = _GOOD_ERROR_NM * max(doublet.r1.fwhm_nm, 1.0)
+    r2_is_faint = doublet.r2 and not doublet.merged and doublet.sigmas[1] < 6
+    cold = (doublet.frame.temperature_k or physics.ROOM_TEMPERATURE_K) <= identity.R2_GONE_K
+    if errors.noise_nm > allowed_nm or doublet.joint_sigmas < _GOOD_SIGMAS:
+        yield Flag.WEAK, 0.0
+    elif r2_is_faint and not cold:
+        yield Flag.WEAK, 0.0
+    elif doublet.r2 is None and not cold:
+        yield Flag.LONE_LINE, 0.0
+
+
+def _of_pixels(doublet: Doublet) -> Iterator[Finding]:
+    frame, r1 = doublet.frame, doublet.r1
+    pixels = r1.fwhm_nm / frame.pixel_nm
+    if pixels < 1.8 or frame.pixel_nm > 0.5:
+        yield Flag.UNDERSAMPLED, 0.2 * frame.pixel_nm
+    elif pixels < 5:
+        yield None, 0.1 * frame.pixel_nm / pixels
+    blue = doublet.ruby[1] if doublet.r2 else r1
+    room = min((frame.x[-1] - r1.nm) / r1.fwhm_nm, 1.5 * (blue.nm - frame.x[0]) / blue.fwhm_nm)
+    if room < 1:
+        yield Flag.EDGE, 0.15 * r1.fwhm_nm * (1.1 - float(room))
+    usable = frame.usable[doublet.window]
+    if np.count_nonzero(usable) < usable.size:
+        clipped = frame.clipped[doublet.window]
+        if (
+            clipped & (doublet.problem.signal(0, len(doublet.ruby)) > 0.3 * _ceiling(doublet))
+        ).any():
+            yield Flag.SATURATED, 0.01 * r1.fwhm_nm + 0.05 * clipped.sum() * frame.pixel_nm
+        if (~usable & ~clipped).any():
+            yield Flag.SPIKES, 0.0
+    start, stop = frame.x.searchsorted((r1.nm - r1.fwhm_nm, r1.nm + r1.fwhm_nm)).tolist()
+    present = np.count_nonzero(frame.usable[start:stop] | frame.clipped[start:stop])
+    if room >= 1 and present < min(1.2 * pixels, 2 * pixels - 1.5):
+        yield Flag.GAP, 0.1 * r1.fwhm_nm
+
+
+def _ceiling(doublet: Doublet) -> float:
+    y = doublet.problem.y
+    return min(float(y.max() - y.min()), doublet.r1.height)
+
+
+def _of_shape(doublet: Doublet, errors: Errors) -> Iterator[Finding]:
+    width = doublet.r1.fwhm_nm
+    shift = hypot(errors.skew.beyond(2.0), errors.background.beyond(2.0))
+    # A slight skew is the spectrometer's, and cancels against the reference ruby.
+    error_nm = max(shift - _HARMLESS_SHIFT_NM, 0.0)
+    certain = hypot(errors.skew.beyond(4.0), errors.background.beyond(4.0))
+    if certain > 0.04 + 0.04 * width or doublet.misfit > 0.05 or not doublet.converged:
+        yield Flag.DISTORTED, hypot(shift, doublet.misfit * width)
+    else:
+        yield None, error_nm
+
+
+def _of_pair(doublet: Doublet) -> Iterator[Finding]:
+    r1, r2, kelvin = doublet.r1, doublet.r2, doublet.frame.temperature_k
+    if kelvin is not None:
+        thermal = physics.thermal_width_per_cm(min(kelvin, physics.ROOM_TEMPERATURE_K))
+        if physics.to_per_cm(r1.fwhm_nm, r1.nm) < 0.4 * thermal:
+            yield Flag.TOO_SHARP, 0.0
+    if r2 is None:
+        return
+    blur, splitting_nm = identity.blur(r1, r2), r1.nm - r2.nm
+    if (doublet.merged or blur > 1.1) and not identity.heat_explains(r1, kelvin):
+        # Stress may have changed the splitting, unseen.
+        yield Flag.UNRESOLVED, 0.1 * r1.fwhm_nm
+    elif blur > 0.7:
+        yield None, 0.04 * splitting_nm * min(blur - 0.7, 1.0)
+    too_tall = r2.height > 1.6 * r1.height or r2.fwhm_nm > 1.6 * r1.fwhm_nm
+    too_close = identity.splitting_per_cm(r1, r2) < 23
+    if too_tall or too_close or identity.is_sharp_for_its_splitting(r1, r2):
+        yield Flag.ODD_DOUBLET, 0.1 * r1.fwhm_nm
+
+
+def _of_company(doublet: Doublet) -> Iterator[Finding]:
+    r1, kelvin = doublet.r1, doublet.frame.temperature_k
+    if len(doublet.ruby) == 4:
+        second = doublet.ruby[2]
+        apart = abs(second.nm - r1.nm)
+        offset_nm = apart * second.height / (r1.height + second.height)
+        # So close together, they cannot be told from the image of a wide slit.
+        distinct = apart > (0.7 if second.height > 0.7 * r1.height else 0.5) * r1.fwhm_nm
+        yield (Flag.TWO_RUBIES, offset_nm) if distinct else (None, 0.5 * offset_nm)
+    for red in doublet.others:
+        least = 0.2 if red.nm > r1.nm else 0.05
+        is_r1 = red.height > least * r1.height and red.nm > physics.R1_RANGE_NM[0]
+        if is_r1 and any(identity.is_textbook(red, blue, kelvin) for blue in doublet.others):
+            yield Flag.TWO_RUBIES, 0.1 * r1.fwhm_nm
+    for line in doublet.inside:
+        is_wide = line.fwhm_nm > 0.45 * r1.fwhm_nm and line.height > 0.1 * r1.height
+        if is_wide and line.overlaps(r1):
+            yield Flag.BLENDED, 0.2 * r1.fwhm_nm
+        elif line.height > 0.05 * r1.height:
+            yield Flag.OTHER_LINE, 0.0
+    if doublet.r2 is None and identity.rivals(doublet, 0.15):
+        yield Flag.CROWDED, 0.0
+    elif any(line.fwhm_nm > 0.7 * r1.fwhm_nm for line in identity.rivals(doublet, 1.0)):
+        yield Flag.CROWDED, 0.0
