@@ -10,7 +10,7 @@ HEADER_BYTES = _HEADER.size
 START = b"\xc1\xc0"
 _FOOTER = b"\xc5\xc4\xc3\xc2"
 _TRAILER_BYTES = 20
-_LARGEST_BYTES = 1 << 20
+_LARGEST_BYTES = 1 << 21
 
 RESPONSE, ACK, ACK_WANTED, NACK, EXCEPTION = 0x01, 0x02, 0x04, 0x08, 0x10
 
@@ -37,6 +37,8 @@ class Type(IntEnum):
     WAVELENGTH_COEFFICIENT = 0x00180101
     NONLINEARITY_COUNT = 0x00181100
     NONLINEARITY_COEFFICIENT = 0x00181101
+    REPLAYED_AXIS = 0x7F000001
+    """Ours, and unknown to real instruments: the last frame's wavelengths, as 64-bit floats."""
 
 
 class Error(IntEnum):
@@ -101,6 +103,8 @@ def decode(raw: bytes) -> Message:
         raise ValueError("no valid footer")
     _, _, flags, error, kind, tag, checksum, count, immediate, _ = _HEADER.unpack_from(raw)
     body = raw[:-_TRAILER_BYTES]
+    if count > 16:
+        raise ValueError("too much immediate data")
     if checksum and raw[-_TRAILER_BYTES : -len(_FOOTER)] != _md5(body):
         raise ValueError("wrong checksum")
     return Message(

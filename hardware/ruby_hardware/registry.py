@@ -35,9 +35,9 @@ _BUILT_IN = {
         "folder": "folder:WatchedFolder",
     },
     "laser": {"cobolt": "cobolt:Cobolt", "obis": "obis:Obis"},
-    "power_meter": {"pm100": "meters:Pm100"},
-    "thermometer": {"lakeshore": "meters:LakeShore", "pv": "pv_thermometer:PvThermometer"},
-    "multimeter": {"scpi": "meters:Multimeter"},
+    "power_meter": {"pm100": "pm100:Pm100"},
+    "thermometer": {"lakeshore": "lakeshore:LakeShore", "pv": "pv_thermometer:PvThermometer"},
+    "multimeter": {"scpi": "multimeter:Multimeter"},
     "oscilloscope": {"dpo2024b": "dpo2024b:Dpo2024b"},
 }
 KINDS = tuple(_BUILT_IN)

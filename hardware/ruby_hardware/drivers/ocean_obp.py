@@ -3,21 +3,21 @@
 import random
 import struct
 import threading
-import time
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ruby_hardware import obp
-from ruby_hardware.devices import AbortedError, Frame, InstrumentError, RefusedError
+from ruby_hardware.devices import Frame, InstrumentError, RefusedError
 from ruby_hardware.drivers.spectrometers import (
     GRACE_S,
     DetectorOptions,
+    FreeRun,
+    StoredAxis,
     check_exposure,
-    fresh_frame,
     pause,
-    polynomial_axis,
+    polynomial_nm,
 )
 from ruby_hardware.options import LinkOptions
 from ruby_hardware.transport import make_link
@@ -50,8 +50,8 @@ class OceanObp:
 
         model: Literal["QE Pro", "HDX", "FX", "STS"]
         checksum: bool = True
-        reread_axis: bool = False
-        """Ask for the wavelength coefficients after every frame, rather than on connecting."""
+        replay: bool = False
+        """For the emulator only: ask for each frame's own axis, which need be no polynomial."""
 
     def __init__(self, options: Options) -> None:
         model = _MODELS[options.model]
@@ -64,16 +64,13 @@ class OceanObp:
         # Replies to an earlier process may still be on their way.
         self._tag = random.SystemRandom().getrandbits(31)
         self._coefficients: list[float] = []
-        self._axis_key: tuple[list[float], range] | None = None
-        self._axis: NDArray[np.float64] | None = None
-        self._previous_s = 0.0
-        self._busy_until = 0.0
+        self._axis = StoredAxis()
+        self._free_run = FreeRun()
 
     def connect(self) -> str:
         self._link.close()
         self._link.open()
         self._link.drain(0.02, limit_s=0.5)
-        self._busy_until = 0.0
         serial = self._ask(obp.Type.SERIAL_NUMBER).split(b"\0")[0].decode("ascii", "replace")
         if self._options.model == "QE Pro":
             self._ask(obp.Type.ABORT)
@@ -85,16 +82,14 @@ class OceanObp:
         self._link.close()
 
     def ping(self) -> None:
-        if time.monotonic() >= self._busy_until:
+        if not self._free_run.busy_s:
             self._ask(obp.Type.SERIAL_NUMBER)
 
     def longest_acquire_s(self, exposure_s: float) -> float:
-        frame_s = exposure_s + GRACE_S + self._link.transfer_s(_FRAME_BYTES)
+        transfer_s = self._link.transfer_s(_FRAME_BYTES)
         if self._options.model == "QE Pro":
-            return frame_s
-        busy_s = max(self._busy_until - time.monotonic(), 0)
-        first_s = max(self._previous_s, exposure_s) + self._link.transfer_s(_FRAME_BYTES)
-        return busy_s + first_s + frame_s
+            return exposure_s + GRACE_S + transfer_s
+        return self._free_run.longest_s(exposure_s, transfer_s)
 
     def acquire(self, exposure_s: float, abort: threading.Event) -> Frame:
         check_exposure(exposure_s, self.exposure_limits_s)
@@ -102,12 +97,11 @@ class OceanObp:
         take = self._take_buffered if self._options.model == "QE Pro" else self._take_free_running
         # The exposure is sent for every frame, as a power cycle resets it without a sign.
         counts, pixels = take(round(exposure_s * 1e6), abort)
-        if self._options.reread_axis:
-            self._read_coefficients()
-        if self._axis_key != (self._coefficients, pixels):
-            self._axis_key = (self._coefficients, pixels)
-            self._axis = polynomial_axis(self._coefficients, pixels)
-        return Frame(counts, self._axis, exposure_s, self._full_scale)
+        if self._options.replay:
+            wavelength_nm = np.frombuffer(self._ask(obp.Type.REPLAYED_AXIS, abort=abort), "<f8")
+        else:
+            wavelength_nm = polynomial_nm(self._coefficients, pixels)
+        return Frame(counts, self._axis.of(wavelength_nm), exposure_s, self._full_scale)
 
     def _take_buffered(
         self, exposure_us: int, abort: threading.Event
@@ -133,22 +127,11 @@ class OceanObp:
         self, exposure_us: int, abort: threading.Event
     ) -> tuple[NDArray[np.float64], range]:
         def take(longest_s: float) -> bytes:
-            try:
-                return self._ask(obp.Type.SPECTRUM, wait_s=longest_s + GRACE_S, abort=abort)
-            except AbortedError:
-                # These models cannot abort: they answer nothing else until the frame is done.
-                self._busy_until = time.monotonic() + longest_s
-                raise
+            return self._ask(obp.Type.SPECTRUM, wait_s=longest_s + GRACE_S, abort=abort)
 
-        exposure_s = exposure_us / 1e6
-        busy_s = max(self._busy_until - time.monotonic(), 0)
-        self._ask(
-            obp.Type.SET_INTEGRATION, struct.pack("<I", exposure_us), busy_s + _REPLY_S, abort
-        )
-        self._busy_until = 0.0
-        self._previous_s = max(self._previous_s, exposure_s)
-        data = fresh_frame(take, exposure_s, self._previous_s)
-        self._previous_s = exposure_s
+        wait_s = self._free_run.busy_s + _REPLY_S
+        self._ask(obp.Type.SET_INTEGRATION, struct.pack("<I", exposure_us), wait_s, abort)
+        data = self._free_run.frame(take, exposure_us / 1e6)
         if len(data) % 2 or len(data) < 4:
             raise InstrumentError(f"a spectrum of {len(data)} bytes is not this model's")
         return np.frombuffer(data, "<u2").astype(np.float64), range(len(data) // 2)

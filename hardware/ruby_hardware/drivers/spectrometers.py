@@ -59,24 +59,69 @@ def usable_axis(wavelength_nm: NDArray[np.float64]) -> NDArray[np.float64] | Non
     return wavelength_nm
 
 
-def polynomial_axis(coefficients: Sequence[float], pixels: range) -> NDArray[np.float64] | None:
-    """λ = c0 + c1·p + c2·p² + …, if that is a usable axis."""
+def polynomial_nm(coefficients: Sequence[float], pixels: range) -> NDArray[np.float64]:
+    """The wavelengths c0 + c1·p + c2·p² + … of these pixels."""
     with np.errstate(all="ignore"):
-        values = np.polyval(coefficients[::-1], np.array(pixels, dtype=np.float64))
-    return usable_axis(np.asarray(values, dtype=np.float64))
+        values = np.polyval(coefficients[::-1], np.arange(pixels.start, pixels.stop, dtype=float))
+    return np.asarray(values, dtype=np.float64)
 
 
-def fresh_frame(take: Callable[[float], T], exposure_s: float, previous_s: float) -> T:
-    """A new frame from a free-running detector whose exposure has just been set.
+class FreeRun:
+    """Gets new frames from a detector that exposes all the time and cannot abort.
 
-    Such a detector hands over the frame that it had already begun, at its previous exposure. So
-    the first is dropped, and so is any that comes too soon to have begun since. `take` reads one
-    frame, given the longest that its exposure may last.
+    Such a detector hands over a frame that it had already begun, at its previous exposure.
     """
-    started = time.perf_counter()
-    take(max(exposure_s, previous_s))
-    for _ in range(3):
-        frame = take(exposure_s)
-        if time.perf_counter() - started >= 0.999 * exposure_s:  # the two clocks differ a little
-            return frame
-    raise InstrumentError("frames come faster than the exposure allows: is buffering switched on?")
+
+    def __init__(self) -> None:
+        self._previous_s = 0.0
+        self._busy_until = 0.0
+
+    @property
+    def busy_s(self) -> float:
+        """How long it may still be deaf, finishing a frame that was abandoned."""
+        return max(self._busy_until - time.monotonic(), 0)
+
+    def longest_s(self, exposure_s: float, transfer_s: float = 0.0) -> float:
+        """How long `frame` can take."""
+        old_s = max(self._previous_s, exposure_s)
+        return self.busy_s + old_s + 2 * exposure_s + 3 * transfer_s + GRACE_S
+
+    def frame(self, take: Callable[[float], T], exposure_s: float) -> T:
+        """A frame that began after this call. The exposure has just been set.
+
+        `take` reads one frame, given the longest that its exposure may last.
+        """
+        started = time.perf_counter()
+        self._busy_until = 0.0
+        self._previous_s = old_s = max(self._previous_s, exposure_s)
+        # The first may be a finished frame, and the second the one that was under way.
+        for _ in range(2 if old_s > exposure_s else 1):
+            self._take(take, old_s)
+        self._previous_s = exposure_s
+        for _ in range(3):
+            frame = self._take(take, exposure_s)
+            if time.perf_counter() - started >= 0.999 * exposure_s:  # two clocks differ a little
+                return frame
+        raise InstrumentError("frames come faster than the exposure allows: is buffering on?")
+
+    def _take(self, take: Callable[[float], T], longest_s: float) -> T:
+        done_by = time.monotonic() + longest_s
+        try:
+            return take(longest_s)
+        except AbortedError:
+            self._busy_until = done_by + 0.1
+            raise
+
+
+class StoredAxis:
+    """Keeps an axis the same object for as long as it is unchanged."""
+
+    def __init__(self) -> None:
+        self._values = b""
+        self._axis: NDArray[np.float64] | None = None
+
+    def of(self, wavelength_nm: NDArray[np.float64]) -> NDArray[np.float64] | None:
+        """The `usable_axis` with these values."""
+        if (values := wavelength_nm.tobytes()) != self._values:
+            self._values, self._axis = values, usable_axis(wavelength_nm.copy())
+        return self._axis

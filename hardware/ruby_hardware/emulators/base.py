@@ -17,6 +17,10 @@ class Optics(Protocol):
     def coefficients(self) -> tuple[float, ...]:
         """The wavelength polynomial that the instrument has stored."""
 
+    @property
+    def wavelength_nm(self) -> NDArray[np.float64]:
+        """The true axis of the last exposure."""
+
     def expose(self, start: float, end: float) -> NDArray[np.float64]:
         """Whole counts gathered between two times of `time.perf_counter`."""
 

@@ -125,6 +125,8 @@ class QeProEmulator(ObpEmulator):
                     self._start_acquiring()
             case obp.Type.BUFFERED_SPECTRUM:
                 return self._oldest_frame()
+            case obp.Type.REPLAYED_AXIS:
+                return self._optics.wavelength_nm.astype("<f8").tobytes()
             case _:
                 raise _NackError(obp.Error.UNKNOWN_MESSAGE)
         return None

@@ -67,8 +67,8 @@ def _fast_qe_pro(setting: Setting) -> Rig:
     keys: dict[str, object] = {"baud": 460800, "min_exposure_s": 0.001, "max_exposure_s": 60.0}
     optics: Optics = setting.detector(2048, _QE_FULL_SCALE, obp.QE_BLIND_PIXELS)
     if setting.replay is not None:
-        optics = Replay(setting.replay, _QE_FULL_SCALE, obp.QE_BLIND_PIXELS)
-        keys["reread_axis"] = len(setting.replay) > 1
+        optics = Replay(setting.replay, _QE_FULL_SCALE)
+        keys["replay"] = True
     return setting.wired(QeProEmulator(optics, (0.001, 60.0)), "ocean-obp", model="QE Pro", **keys)
 
 

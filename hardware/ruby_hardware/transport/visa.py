@@ -2,6 +2,7 @@
 
 import math
 import socket
+import time
 from typing import Any
 
 import pyvisa
@@ -10,6 +11,7 @@ from pyvisa.constants import ResourceAttribute, StatusCode
 
 from ruby_hardware.transport.link import OPEN_TIMEOUT_S, POLL_S, WRITE_TIMEOUT_S, Link
 
+_SERIAL_TIMEOUT_S = 2.0  # never reached by a read, which asks only for what has arrived
 _FLOW_CONTROL = {
     "none": constants.ControlFlow.none,
     "rts-cts": constants.ControlFlow.rts_cts,
@@ -42,7 +44,7 @@ class VisaLink(Link):
 
     def _set_up_serial(self) -> None:
         options, resource = self.options, self._resource
-        self._set_timeout(POLL_S)
+        self._set_timeout(_SERIAL_TIMEOUT_S)
         resource.end_input = constants.SerialTermination.none
         resource.baud_rate = options.baud
         resource.flow_control = _FLOW_CONTROL[options.handshake]
@@ -73,18 +75,20 @@ class VisaLink(Link):
 
     def _receive(self, count: int, wait_s: float, end: bytes | None) -> bytes:
         if self._is_serial:
-            for _ in range(math.ceil(wait_s / POLL_S)):
-                # Few at a time: pyvisa-py reads byte by byte, with the timeout running.
-                if data := self._read(min(max(self._resource.bytes_in_buffer, 1), 64)):
-                    return data
-            return self._read(min(self._resource.bytes_in_buffer, 64))
+            return self._receive_serial(wait_s)
         self._set_timeout(wait_s)
         self._resource.read_termination = end.decode() if end else None
         return self._read(count)
 
+    def _receive_serial(self, wait_s: float) -> bytes:
+        deadline = time.monotonic() + wait_s
+        while not (waiting := self._resource.bytes_in_buffer):
+            if time.monotonic() >= deadline:
+                return b""
+            time.sleep(0.001)
+        return self._read(min(waiting, 512))  # few at a time: pyvisa-py reads byte by byte
+
     def _read(self, count: int) -> bytes:
-        if count == 0:
-            return b""
         resource = self._resource
         try:
             with resource.ignore_warning(StatusCode.success_max_count_read):

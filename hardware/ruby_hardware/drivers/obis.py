@@ -1,0 +1,125 @@
+"""Coherent OBIS LX and LS lasers."""
+
+import re
+
+from pydantic import Field
+
+from ruby_hardware.devices import InstrumentError, LaserStatus, RefusedError
+from ruby_hardware.options import LinkOptions
+from ruby_hardware.transport import NUMBER, Dialogue, Probe, expect, make_link, prove_in_step
+
+_STATE = Probe("SOUR:AM:STAT?", "ON|OFF")
+_STATUS = Probe("SYST:STAT?", "[0-9A-F]{8}")
+_EMISSION_OR_ITS_DELAY = 1 << 1 | 1 << 4
+_KEY_OFF, _INTERLOCK_OPEN = 1 << 25, 1 << 26
+_FROM_A_CONTROLLER = 1 << 31  # set in a healthy Remote's fault word too
+_FAULTS = {
+    0: "base plate temperature",
+    1: "diode temperature",
+    2: "internal temperature",
+    3: "supply",
+    5: "over-current",
+    14: "photodiode",
+    20: "over-power",
+}
+
+
+class Obis:
+    """A head on its own, or behind a single-laser Remote."""
+
+    class Options(LinkOptions):
+        """The keys of `driver = "obis"`."""
+
+        timeout_s: float = Field(default=0.2, ge=0.01, le=2)
+
+    def __init__(self, options: Options) -> None:
+        self._talk = Dialogue(
+            make_link(options), self._get_in_step, timeout_s=options.timeout_s, command_end=b"\r\n"
+        )
+
+    def connect(self) -> str:
+        self.close()
+        self.switch_off()
+        return self.identify()
+
+    def identify(self) -> str:
+        self._talk.open()
+        with self._talk.turn():
+            model = self._ask("SYST:INF:MOD?", ".+")
+            return f"Coherent {model} {self._ask('SYST:INF:SNUM?', '.+')}"
+
+    def close(self) -> None:
+        self._talk.link.close()
+
+    def write_setpoint_mw(self, power_mw: float) -> None:
+        with self._talk.turn():
+            # The power goes first, so that the change of mode cannot bring back an old one.
+            self._tell(f"SOUR:POW:LEV:IMM:AMPL {power_mw / 1000:.5f}")
+            if self._ask("SOUR:AM:SOUR?", "[A-Z]+") != "CWP":
+                self._tell("SOUR:AM:INT CWP")
+
+    def read_setpoint_mw(self) -> float:
+        with self._talk.turn():
+            return self._milliwatts("SOUR:POW:LEV:IMM:AMPL?")
+
+    def switch_on(self) -> None:
+        with self._talk.turn():
+            # A head would keep the request, and start by itself once the obstacle had gone.
+            if fault := self._fault(int(self._ask(*_STATUS), 16)):
+                raise RefusedError(fault)
+            self._tell("SOUR:AM:STAT ON")
+
+    def switch_off(self) -> None:
+        self._talk.open()
+        was_in_step, self._talk.in_step = self._talk.in_step, False
+        self._talk.send("SOUR:AM:STAT OFF")
+        if was_in_step:  # otherwise handshaking may be off, and no reply will come
+            expect("SOUR:AM:STAT OFF", self._talk.line(), "OK")
+            self._talk.in_step = True
+
+    def status(self) -> LaserStatus:
+        with self._talk.turn():
+            asked_on = self._ask(*_STATE) == "ON"
+            power_mw = self._milliwatts("SOUR:POW:LEV?")
+            word = int(self._ask(*_STATUS), 16)
+            emitting = asked_on or bool(word & _EMISSION_OR_ITS_DELAY)
+            return LaserStatus(emitting, power_mw, self._fault(word))
+
+    def _milliwatts(self, question: str) -> float:
+        return round(float(self._ask(question, NUMBER)) * 1000, 6)
+
+    def _fault(self, status: int) -> str:
+        if status & _INTERLOCK_OPEN:
+            return "the interlock is open"
+        if status & _KEY_OFF:
+            return "the key switch is off"
+        word = int(self._ask("SYST:FAUL?", _STATUS.answer), 16) & ~_FROM_A_CONTROLLER
+        if not word:
+            return ""
+        names = ", ".join(name for bit, name in _FAULTS.items() if word >> bit & 1)
+        return f"fault {word:08X}" + (f" ({names})" if names else "")
+
+    def _get_in_step(self) -> None:
+        talk = self._talk
+        # A head keeps these over power cycles. Whether it acknowledges them is not established.
+        talk.send("SYST:COMM:HAND ON")
+        talk.send("SYST:COMM:PROM OFF")
+        talk.send(_STATE.question)
+        if not any(re.fullmatch(_STATE.answer, talk.line().lstrip("> ")) for _ in range(8)):
+            raise InstrumentError(f"unexpected replies to {_STATE.question}")
+        expect(_STATE.question, talk.line(), "OK")
+        prove_in_step(self._ask, _STATE, _STATUS)
+
+    def _tell(self, command: str) -> None:
+        expect(command, self._first_line(command), "OK")
+
+    def _ask(self, question: str, answer: str) -> str:
+        reply = expect(question, self._first_line(question), answer)
+        expect(question, self._talk.line(), "OK")
+        return reply
+
+    def _first_line(self, command: str) -> str:
+        reply = self._talk.ask(command)
+        if re.fullmatch(r"ERR-?\d+", reply):
+            raise RefusedError(f"{command} was refused: {reply}")
+        return reply

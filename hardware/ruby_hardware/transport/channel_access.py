@@ -1,0 +1,190 @@
+"""A small Channel Access client on caproto's protocol core.
+
+It has no threads and caches nothing: each value is asked for, and each wait is bounded.
+"""
+
+import contextlib
+import getpass
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import Annotated, Any
+
+import caproto as ca
+from pydantic import Field
+
+from ruby_hardware.devices import AbortedError, InstrumentError, RefusedError
+from ruby_hardware.options import Options
+from ruby_hardware.transport.link import OPEN_TIMEOUT_S, POLL_S
+
+PvName = Annotated[str, Field(pattern=r"^[!-~]{1,100}$")]
+
+REPLY_S = 1.0
+INVALID = 3
+_VERSION = ca.DEFAULT_PROTOCOL_VERSION
+
+
+class ChannelOptions(Options):
+    """Where PVs are looked for."""
+
+    ca_address: str | None = Field(default=None, pattern=r"^[\w.-]+(:\d{1,5})?$")
+    """HOST or HOST:PORT of the IOC, in place of EPICS_CA_ADDR_LIST."""
+
+
+class Channels:
+    """Some PVs of one IOC."""
+
+    def __init__(self, options: ChannelOptions, names: Iterable[str]) -> None:
+        self._address = options.ca_address
+        self._names = list(names)
+        self._channels: dict[str, Any] = {}
+        self._socket: socket.socket | None = None
+        self._circuit: Any = None
+
+    def open(self) -> None:
+        """Connect to every PV."""
+        self.close()
+        with self._guarded():
+            server = _search(self._names[0], self._address)
+            self._socket = socket.create_connection(server, OPEN_TIMEOUT_S)
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._socket.settimeout(POLL_S)
+            self._circuit = ca.VirtualCircuit(ca.CLIENT, server, priority=0)
+            self._send(ca.VersionRequest(0, _VERSION))
+            self._send(ca.HostNameRequest(socket.gethostname()))
+            self._send(ca.ClientNameRequest(_user()))
+            for name in self._names:
+                self._create(name)
+
+    def close(self) -> None:
+        """Release the connection."""
+        if self._socket:
+            self._socket.close()
+        self._socket = None
+        self._channels.clear()
+
+    def get(self, name: str, form: str = "status", abort: threading.Event | None = None) -> Any:
+        """The reply to a read, with `data` and `metadata`. `form` "string" gives a state's label."""
+        kind = ca.ChannelType.STRING if form == "string" else form
+        with self._guarded():
+            request = self._channel(name).read(data_type=kind, data_count=0)
+            return self._exchange(name, request, abort)
+
+    def number(self, name: str, abort: threading.Event | None = None) -> float:
+        """The value of a numeric PV, or the index of a state."""
+        data = self.get(name, "native", abort).data
+        try:
+            return float(data[0])
+        except (IndexError, ValueError):
+            raise RefusedError(f"{name} is not a number") from None
+
+    def put(self, name: str, value: float, abort: threading.Event | None = None) -> None:
+        """Write, and wait until the record has been processed."""
+        with self._guarded():
+            self._exchange(name, self._write_request(name, value, notify=True), abort)
+
+    def post(self, name: str, value: float) -> None:
+        """Write without waiting."""
+        with self._guarded():
+            self._send(self._write_request(name, value, notify=False))
+
+    def _write_request(self, name: str, value: float, *, notify: bool) -> Any:
+        channel = self._channel(name)
+        if not channel.access_rights & ca.AccessRights.WRITE:
+            raise RefusedError(f"this host and user may not write to {name}")
+        return channel.write([value], notify=notify)
+
+    def _channel(self, name: str) -> Any:
+        if name not in self._channels:
+            raise InstrumentError("not connected")
+        return self._channels[name]
+
+    def _create(self, name: str) -> None:
+        channel = ca.ClientChannel(name, self._circuit)
+        self._send(channel.create())
+        outcomes = (ca.CreateChanResponse, ca.CreateChFailResponse)
+        reply = self._await(name, lambda reply: isinstance(reply, outcomes), None)
+        if isinstance(reply, ca.CreateChFailResponse):
+            raise InstrumentError(f"the IOC has no {name}")
+        self._channels[name] = channel
+
+    def _exchange(self, name: str, request: Any, abort: threading.Event | None) -> Any:
+        self._send(request)
+        reply = self._await(name, lambda reply: getattr(reply, "ioid", -1) == request.ioid, abort)
+        if not reply.status.success:
+            raise RefusedError(f"{name}: {reply.status.description}")
+        return reply
+
+    def _send(self, command: Any) -> None:
+        self._connection().sendall(b"".join(self._circuit.send(command)))
+
+    def _connection(self) -> socket.socket:
+        if self._socket is None:
+            raise InstrumentError("not connected")
+        return self._socket
+
+    def _await(
+        self, name: str, is_answer: Callable[[Any], bool], abort: threading.Event | None
+    ) -> Any:
+        """Requests are numbered, so replies to abandoned ones are skipped."""
+        deadline = time.monotonic() + 10 * REPLY_S  # for an image that is still arriving
+        quiet_polls = 0
+        while quiet_polls * POLL_S < REPLY_S and time.monotonic() < deadline:
+            if abort is not None and abort.is_set():
+                raise AbortedError
+            try:
+                data = self._connection().recv(1 << 20)
+            except TimeoutError:
+                quiet_polls += 1
+                continue
+            if not data:
+                raise ConnectionError("the IOC closed the connection")
+            replies = self._circuit.recv(data)[0]
+            for reply in replies:
+                self._circuit.process_command(reply)
+                if isinstance(reply, ca.ErrorResponse | ca.ServerDisconnResponse):
+                    raise InstrumentError(f"the IOC refused or dropped a request for {name}")
+            if answers := list(filter(is_answer, replies)):
+                return answers[0]
+        raise InstrumentError(f"no reply from {name} within {REPLY_S:g} s")
+
+    @contextlib.contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except (InstrumentError, AbortedError):
+            raise
+        except Exception as error:  # nonsense on the wire raises all sorts in caproto
+            self.close()
+            raise InstrumentError(f"link lost: {' '.join(str(error).split())}") from error
+
+
+def _search(name: str, address: str | None) -> tuple[str, int]:
+    if address:
+        host, _, port = address.partition(":")
+        targets = [(host, int(port or 5064))]
+    else:
+        targets = ca.get_client_address_list()
+    broadcaster = ca.Broadcaster(ca.CLIENT)
+    question = broadcaster.send(ca.VersionRequest(0, _VERSION), ca.SearchRequest(name, 1, _VERSION))
+    with socket.socket(type=socket.SOCK_DGRAM) as udp:
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+        for wait_s in (0.1, 0.2, 0.5):
+            for target in targets:
+                with contextlib.suppress(OSError):  # one dead route must not hide the others
+                    udp.sendto(question, target)
+            udp.settimeout(wait_s)
+            with contextlib.suppress(TimeoutError, ConnectionError):
+                for reply in broadcaster.recv(*udp.recvfrom(65536)):
+                    if isinstance(reply, ca.SearchResponse):
+                        found: tuple[str, int] = ca.extract_address(reply)
+                        return found
+    raise InstrumentError(f"no IOC answers for {name}")
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unknown"
