@@ -24,6 +24,9 @@ from ruby_calibration.fit.solver import Problem, Tie, significance
 from ruby_calibration.fit.spikes import spikes_in_residual
 from ruby_calibration.fit.survey import NARROWEST_PIXELS
 
+CLEAN_MISFIT = 0.025
+"""Real lines differ from a pseudo-Voigt by up to this share of their height."""
+
 _R2_WIDTH = 0.85
 _FOREIGN_SHAPE_ERROR = 0.05
 _MERGED_SHAPE_ERROR = 0.003

@@ -1,13 +1,14 @@
 """Any two arrays, made into a spectrum that can be searched."""
 
 from dataclasses import dataclass, replace
-from math import isfinite, log2
+from math import isfinite
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.fit import physics
+from ruby_calibration.fit.clipping import at_full_scale, is_adc_limit, on_plateau
 from ruby_calibration.fit.flags import Flag, RejectedError
 from ruby_calibration.fit.noise import Noise, measure_noise
 
@@ -18,7 +19,6 @@ _SEARCHED_NM = (675.0, 770.0)
 _MIN_PIXELS = 12
 _COARSEST_PIXEL_NM = 1.5
 _MAX_PIXELS = 20_000
-_FULL_SCALE_SHARE = 0.999
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,13 @@ class Frame:
             usable=self.usable & ~spikes,
         )
 
+    def with_plateau_clipped(self) -> "Frame":
+        """This frame with its highest pixels left out, if they are a ceiling."""
+        plateau = on_plateau(self.y, int(self.y.argmax()), self.noise.sigma)
+        if plateau is None:
+            return self
+        return replace(self, clipped=self.clipped | plateau, usable=self.usable & ~plateau)
+
 
 def bridge(x: FloatArray, y: FloatArray, holes: Mask) -> FloatArray:
     """A copy of `y` with straight lines across the holes."""
@@ -74,11 +81,11 @@ def make_frame(
     """Raises `RejectedError` if the arrays cannot hold a ruby line."""
     x, y = _searched_part(*_ascending(wavelength_nm, counts))
     low, high = float(y.min()), float(y.max())
-    clipped = _clipped(y, high, _positive(saturation))
+    clipped = at_full_scale(y, high, _positive(saturation))
     if not isfinite(high - low):
         raise RejectedError(Flag.BAD_DATA)
     if low == high or clipped.all():
-        is_full = clipped.all() and (_positive(saturation) or _is_adc_limit(high))
+        is_full = clipped.all() and (_positive(saturation) or is_adc_limit(high))
         raise RejectedError(Flag.SATURATED if is_full else Flag.NO_SIGNAL)
     if (binning := -(-x.size // _MAX_PIXELS)) > 1:
         x, y, share = (_binned(each, binning) for each in (x, y, clipped.astype(np.float64)))
@@ -138,23 +145,3 @@ def _searched_part(x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray
 def _binned(values: FloatArray, size: int) -> FloatArray:
     means: FloatArray = values[: values.size // size * size].reshape(-1, size).mean(axis=1)
     return means
-
-
-def _is_adc_limit(counts: float) -> bool:
-    return counts >= 1023 and log2(counts + 1).is_integer()
-
-
-def _clipped(y: FloatArray, high: float, saturation: float | None) -> Mask:
-    """Pixels at the given full scale, or on a plateau that noise would not have left flat."""
-    if saturation is not None and high >= _FULL_SCALE_SHARE * saturation:
-        return y >= _FULL_SCALE_SHARE * saturation
-    top: Mask = y == high
-    count = np.count_nonzero(top)
-    if count >= 3 or _is_adc_limit(high):
-        below = y[~top]
-        # Few whole counts tie by chance; a true ceiling lies far above the typical pixel.
-        if below.size == 0 or np.unique(below).size > min(50, below.size // 4):
-            neighbours = np.count_nonzero(top[1:] & top[:-1])
-            if neighbours >= 2 or (high >= 4095 and _is_adc_limit(high)):
-                return top
-    return np.zeros(y.size, np.bool_)

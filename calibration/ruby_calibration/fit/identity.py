@@ -87,7 +87,7 @@ def rivals(doublet: Doublet, share: float) -> list[Line]:
         for line in doublet.others
         if line.height > share * r1.height
         and line.area > 0.5 * share * r1.area
-        and 0.25 < line.fwhm_nm / r1.fwhm_nm < 3
+        and 0.25 < line.fwhm_nm / r1.fwhm_nm < 2.5
     ]
 
 

@@ -14,7 +14,7 @@ from ruby_calibration.arrays import FloatArray
 _MEDIAN_TO_SIGMA = 1.4826
 _SAMPLES = 600
 _LONGEST_LAG = 16
-_WHITE_RATIO = 1.22
+_WHITE_RATIO, _SETTLED_RATIO = 1.22, 1.33
 _MAP_PIXELS = 41
 _LEAST_SIGMA = 1e-9
 """Of the frame's range. It keeps weights finite for a computed spectrum that has no noise."""
@@ -31,7 +31,7 @@ class Noise(NamedTuple):
     @property
     def redundancy(self) -> float:
         """How many pixels carry one independent measurement."""
-        return 1.0 if self.lag == 1 else 1.2 * self.lag
+        return 1.0 if self.lag == 1 else 1.1 * self.lag
 
 
 def measure_noise(y: FloatArray) -> Noise:
@@ -39,7 +39,7 @@ def measure_noise(y: FloatArray) -> Noise:
     lag, sigma = 1, _sigma(y, 1)
     while lag < _LONGEST_LAG and 40 * lag <= y.size:
         wider = _sigma(y, 2 * lag)
-        if wider <= _WHITE_RATIO * sigma:
+        if wider <= (_WHITE_RATIO if lag == 1 else _SETTLED_RATIO) * sigma:
             return Noise(max(sigma, wider if lag > 1 else 0.0, _LEAST_SIGMA), lag)
         lag, sigma = 2 * lag, wider
     return Noise(max(sigma, _LEAST_SIGMA), lag)

@@ -4,13 +4,12 @@ import numpy as np
 
 from ruby_calibration.fit import identity
 from ruby_calibration.fit.bumps import DETECTION_SIGMAS, Contrast, box_sigma, boxes, line_at
-from ruby_calibration.fit.doublet import Doublet, Guess, fit_doublet, usual_r2
+from ruby_calibration.fit.doublet import CLEAN_MISFIT, Doublet, Guess, fit_doublet, usual_r2
 from ruby_calibration.fit.frame import Frame
 from ruby_calibration.fit.lines import Curve, Line
 from ruby_calibration.fit.result import Fit
 
 _BOX_NM = (0.2, 1.3)
-CLEAN_MISFIT = 0.02
 _BLUE_COMPANY, _RED_COMPANY = 0.04, 0.1
 """Shares of R1's contrast. Ruby's own weaker lines all lie to the red."""
 

@@ -34,7 +34,7 @@ def fit_ruby(
     with np.errstate(all="ignore"):
         try:
             frame = make_frame(wavelength_nm, counts, temperature_k, saturation)
-            if doublet := clean_doublet(frame, previous):
+            if doublet := clean_doublet(frame.with_plateau_clipped(), previous):
                 fit = judge(doublet)
                 if fit.status is Status.GOOD:
                     return fit

@@ -6,6 +6,7 @@ from math import log
 
 from ruby_calibration.fit import identity, physics
 from ruby_calibration.fit.doublet import (
+    CLEAN_MISFIT,
     Doublet,
     Guess,
     as_merged,
@@ -18,8 +19,6 @@ from ruby_calibration.fit.flags import Flag, RejectedError
 from ruby_calibration.fit.frame import Frame
 from ruby_calibration.fit.lines import Line
 from ruby_calibration.fit.noise import noise_map
-from ruby_calibration.fit.quick import CLEAN_MISFIT
-from ruby_calibration.fit.shape import as_two_rubies, with_plateau_clipped
 from ruby_calibration.fit.spikes import evident_spikes
 from ruby_calibration.fit.survey import survey
 
@@ -30,7 +29,7 @@ MERGED_BLUR = 1.1
 def search(frame: Frame) -> Doublet:
     """Raises `RejectedError` if no reading of the lines is ruby."""
     sigma = noise_map(frame.y, frame.noise)
-    frame = with_plateau_clipped(frame.without(evident_spikes(frame, sigma)))
+    frame = frame.without(evident_spikes(frame, sigma)).with_plateau_clipped()
     frame, lines = survey(frame, sigma)
     accepted: list[Doublet] = []
     objections: list[Flag] = []
@@ -44,8 +43,7 @@ def search(frame: Frame) -> Doublet:
             objections.append(objection)
     if not accepted:
         raise RejectedError(*_reasons(frame, lines, objections))
-    best = max(accepted, key=_merit)
-    return (_may_be_two(best) and as_two_rubies(best)) or best
+    return max(accepted, key=_merit)
 
 
 def _readings(frame: Frame, lines: Sequence[Line]) -> list[Guess]:
@@ -77,13 +75,9 @@ def _readings_of(
 
 
 def _is_part(other: Line, ruby: Sequence[Line], used: Sequence[Line]) -> bool:
-    """Whether the survey needed this line only to make up the shape of the doublet."""
-    r1 = ruby[0]
-    if other.fwhm_nm < 0.4 * r1.fwhm_nm:
-        return False
-    if len(used) < len(ruby) and ruby[1].overlaps(other, 0.5):
-        return True
-    return other.height < 0.25 * r1.height and any(line.overlaps(other, 0.8) for line in ruby)
+    """Whether this line is the R2 that the reading has only guessed."""
+    is_wide = other.fwhm_nm > 0.4 * ruby[0].fwhm_nm
+    return len(used) < len(ruby) and is_wide and ruby[1].overlaps(other, 0.5)
 
 
 def _strength(line: Line) -> float:
@@ -109,8 +103,28 @@ def _is_settled(doublet: Doublet, guess: Guess) -> bool:
     return _strength(guess.ruby[0]) < _merit(doublet) - 0.3
 
 
+def _simplest_fit(frame: Frame, guess: Guess) -> Doublet:
+    """Without the wide lines that overlap the doublet, if it can do without them.
+
+    The survey needs such lines to make up a skewed shape or an uneven background.
+    """
+    r1 = guess.ruby[0]
+    needless = [
+        other
+        for other in guess.others
+        if other.fwhm_nm > 0.4 * r1.fwhm_nm and any(other.overlaps(line) for line in guess.ruby)
+    ]
+    if needless:
+        others = tuple(other for other in guess.others if other not in needless)
+        doublet = fit_without_spikes(frame, replace(guess, others=others))
+        in_place = doublet.r1.overlaps(r1, 0.3) and doublet.r1.fwhm_nm < 2 * r1.fwhm_nm
+        if in_place and doublet.misfit < 1.4 * CLEAN_MISFIT:
+            return doublet
+    return fit_without_spikes(frame, guess)
+
+
 def _examine(frame: Frame, guess: Guess) -> tuple[Doublet, Flag | None]:
-    doublet = fit_without_spikes(frame, guess)
+    doublet = _simplest_fit(frame, guess)
     if doublet.r2 and doublet.r2.nm > doublet.r1.nm:
         doublet = fit_doublet(doublet.frame, replace(doublet.guess, ruby=doublet.ruby[::-1]))
     r1, r2 = doublet.r1, doublet.r2
@@ -137,14 +151,6 @@ def _is_one_line(doublet: Doublet) -> bool:
     if identity.heat_explains(r1, doublet.frame.temperature_k):
         return gain < -30
     return gain < 14 or share < 0.3
-
-
-def _may_be_two(doublet: Doublet) -> bool:
-    r1 = doublet.r1
-    if doublet.r2 is None or doublet.merged:
-        return False
-    alike = [o for o in doublet.inside if o.fwhm_nm > 0.45 * r1.fwhm_nm]
-    return doublet.misfit > 0.25 * CLEAN_MISFIT or any(o.height > 0.08 * r1.height for o in alike)
 
 
 def _reasons(frame: Frame, lines: Sequence[Line], objections: Sequence[Flag]) -> list[Flag]:

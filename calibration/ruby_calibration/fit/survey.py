@@ -41,6 +41,8 @@ def survey(frame: Frame, sigma: FloatArray) -> tuple[Frame, list[Line]]:
             lines = far + found
         else:
             ignored |= np.abs(frame.x - bump.nm) <= 1.2 * bump.fwhm_nm
+    # What is wider is only the shape of the background.
+    lines = [line for line in lines if line.fwhm_nm < 1.1 * physics.WIDEST_LINE_NM]
     return frame, sorted(lines, key=lambda line: -line.height)
 
 
@@ -82,7 +84,7 @@ def _fit_lines(
 
 def _credible(problem: Problem) -> list[Line]:
     return [
-        line._replace(lorentzian=min(max(line.lorentzian, 0.0), 1.0))
+        line._replace(lorentzian=min(max(line.lorentzian, 0.0), 1.3))
         for line, sigmas in zip(
             problem.lines, significance(problem.height_covariance()), strict=True
         )

@@ -8,8 +8,9 @@ import numpy as np
 from ruby_calibration.fit import identity, physics
 from ruby_calibration.fit.doublet import Doublet
 from ruby_calibration.fit.flags import HARMLESS, MESSAGES, Flag, RejectedError
-from ruby_calibration.fit.lines import Curve
+from ruby_calibration.fit.lines import Curve, Line
 from ruby_calibration.fit.result import Fit, Status
+from ruby_calibration.fit.twins import are_distinct, as_two_rubies
 from ruby_calibration.fit.uncertainty import Errors, estimate_errors
 
 Finding = tuple[Flag | None, float]
@@ -20,7 +21,7 @@ _GOOD_ERROR_NM = 0.06
 _GOOD_SIGMAS = 14.0
 _NOISE_MARGIN = 1.08
 """The noise is itself estimated, from a few dozen pixels."""
-_HARMLESS_SHIFT_NM = 0.008
+_HARMLESS_SHIFT_NM = 0.02
 _SUSPECT_FACTOR = 2.0
 _ORDER = list(Flag)
 
@@ -28,7 +29,15 @@ _ORDER = list(Flag)
 def judge(doublet: Doublet) -> Fit:
     """Raises `RejectedError` if the error is too large for the value to be of use."""
     errors = estimate_errors(doublet)
-    findings = [
+    findings: list[Finding] = []
+    if twin := as_two_rubies(doublet, errors):
+        offset_nm = abs(twin.r1.nm - doublet.r1.nm)
+        if are_distinct(twin):
+            doublet, errors = twin, estimate_errors(twin)
+            findings.append((Flag.TWO_RUBIES, _spread_nm(twin.r1, twin.ruby[2])))
+        else:
+            findings.append((None, 0.35 * max(offset_nm - _HARMLESS_SHIFT_NM, 0.0)))
+    findings += [
         *_of_signal(doublet, errors),
         *_of_pixels(doublet),
         *_of_shape(doublet, errors),
@@ -80,6 +89,11 @@ def _message(flags: list[Flag]) -> str:
     return ". ".join(MESSAGES[flag] for flag in flags[:2])
 
 
+def _spread_nm(r1: Line, second: Line) -> float:
+    """From the brighter ruby to the mean of the two: either may be the one that is meant."""
+    return abs(second.nm - r1.nm) * second.height / (r1.height + second.height)
+
+
 def _of_signal(doublet: Doublet, errors: Errors) -> Iterator[Finding]:
     # A wide line is allowed a larger error: its position means less to begin with.
     allowed_nm = _GOOD_ERROR_NM * max(doublet.r1.fwhm_nm, 1.0)
@@ -128,7 +142,7 @@ def _of_shape(doublet: Doublet, errors: Errors) -> Iterator[Finding]:
     width = doublet.r1.fwhm_nm
     shift = hypot(errors.skew.beyond(2.0), errors.background.beyond(2.0))
     # A slight skew is the spectrometer's, and cancels against the reference ruby.
-    error_nm = max(shift - _HARMLESS_SHIFT_NM, 0.0)
+    error_nm = 0.6 * max(shift - _HARMLESS_SHIFT_NM, 0.0)
     certain = hypot(errors.skew.beyond(4.0), errors.background.beyond(4.0))
     if certain > 0.04 + 0.04 * width or doublet.misfit > 0.05 or not doublet.converged:
         yield Flag.DISTORTED, hypot(shift, doublet.misfit * width)
@@ -158,18 +172,11 @@ def _of_pair(doublet: Doublet) -> Iterator[Finding]:
 
 def _of_company(doublet: Doublet) -> Iterator[Finding]:
     r1, kelvin = doublet.r1, doublet.frame.temperature_k
-    if len(doublet.ruby) == 4:
-        second = doublet.ruby[2]
-        apart = abs(second.nm - r1.nm)
-        offset_nm = apart * second.height / (r1.height + second.height)
-        # So close together, they cannot be told from the image of a wide slit.
-        distinct = apart > (0.7 if second.height > 0.7 * r1.height else 0.5) * r1.fwhm_nm
-        yield (Flag.TWO_RUBIES, offset_nm) if distinct else (None, 0.5 * offset_nm)
     for red in doublet.others:
         least = 0.2 if red.nm > r1.nm else 0.05
         is_r1 = red.height > least * r1.height and red.nm > physics.R1_RANGE_NM[0]
         if is_r1 and any(identity.is_textbook(red, blue, kelvin) for blue in doublet.others):
-            yield Flag.TWO_RUBIES, 0.1 * r1.fwhm_nm
+            yield Flag.TWO_RUBIES, _spread_nm(r1, red)
     for line in doublet.inside:
         is_wide = line.fwhm_nm > 0.45 * r1.fwhm_nm and line.height > 0.1 * r1.height
         if is_wide and line.overlaps(r1):
