@@ -1,7 +1,6 @@
 """The result that every gauge returns, and the range check that they share."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -18,6 +17,8 @@ Values = TypeVar("Values", float, FloatArray)
 
 DECKER_1972 = "Decker et al. 1972, J. Phys. Chem. Ref. Data 1, 773"
 SONG_2021 = "Song et al. 2021, High Press. Res. 41, 75"
+# What a paper measured "at room temperature" or "from 300 K" is taken to cover these.
+ROOM_RANGE_K = (273.0, 323.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,8 +30,8 @@ class Pressure(Generic[Values]):
         pressure_err_gpa: One sigma from the measurement alone.
         scale_err_gpa: The accuracy of the gauge itself; NaN where its source states none.
         in_range: Whether the gauge vouches for each value.
-        flags: `above_range`, `below_range`, `no_pressure` or `temperature_range`. For an array,
-            each flag that applies to any element.
+        flags: `above_range`, `below_range`, `no_pressure` or `temperature_range`, and from
+            `convert`, `source_range`. For an array, each flag that applies to any element.
         message: The flags in words; empty without them.
         range_gpa: Where the gauge was calibrated.
         citation: Its source.
@@ -74,8 +75,9 @@ class Calibration:
         """Check the pressure worked out from `reading` against the range, and wrap it up."""
         value = where(np.isfinite(pressure_gpa), pressure_gpa, math.nan)
         low, high = self.range_gpa
-        floor = low or -self.zero_margin_gpa
-        ceiling = high * (1 + 1e-9)  # the end of the range survives a round trip
+        # The ends of the range survive a round trip.
+        floor = low - 1e-9 * abs(low) if low else -self.zero_margin_gpa
+        ceiling = high * (1 + 1e-9)
         notes = {}
         in_range = (value >= floor) & (value <= ceiling)
         if not (in_range.all() if in_range.ndim else in_range):
@@ -138,6 +140,10 @@ def require_errors(**values: ArrayLike) -> None:
             raise InputError(f"{name} must be zero or more, not {bad:g}")
 
 
-def slope(function: Callable[[Any], Any], at: Any, step: float = 1e-6) -> Any:
-    """The derivative of a smooth function, to carry an uncertainty through it."""
-    return (function(at + step) - function(at - step)) / (2 * step)
+def temperature_warning(name: str, range_k: tuple[float, float], temperature_k: ArrayLike) -> str:
+    """Words for the first temperature outside a range; empty if there is none."""
+    low, high = range_k
+    kelvin = np.atleast_1d(numbers(temperature_k))
+    for outside in kelvin[(kelvin < low) | (kelvin > high)]:
+        return f"{outside:g} K is outside the range of {name} ({low:g} to {high:g} K)"
+    return ""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
-from ruby_calibration.optical.forms import rising_root
+from ruby_calibration.numerics import rising_root
 from ruby_calibration.pressure import (
     DECKER_1972,
     Calibration,

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from ruby_calibration.arrays import FloatArray
+from ruby_calibration.numerics import rising_root
 
 
 class Form(Protocol):
@@ -17,11 +18,6 @@ class Form(Protocol):
     def pressure(self, shift: FloatArray, zero: float) -> FloatArray: ...
 
     def shift(self, pressure: FloatArray, zero: float) -> FloatArray: ...
-
-
-def rising_root(linear: float | FloatArray, square: float, value: FloatArray) -> FloatArray:
-    """The x at which `linear*x + square*x²` rises through `value`; also for square = 0."""
-    return 2 * value / (linear + np.sqrt(linear**2 + 4 * square * value))
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from ruby_calibration.optical.forms import Form
 from ruby_calibration.optical.published import default_scale
 from ruby_calibration.optical.scale import Scale
 from ruby_calibration.optical.temperature import ROOM_K, TemperatureModel, ruby_model
-from ruby_calibration.pressure import Pressure, Values, numbers, plain, where
+from ruby_calibration.pressure import Pressure, Values, numbers, plain, require_errors, where
 
 _STEP = 1e-4  # for slopes, in nm or cm⁻¹
 # A reference this far from the nominal one, as a fraction, is in another unit or another sensor's.
@@ -142,17 +142,25 @@ def convert(
 ) -> Pressure[Values]:
     """The pressure that `target` gives for the line shift that read `pressure_gpa` on `source`.
 
-    Both scales use one reference, by default the source's, so zero stays zero. The flags are the
-    target's: the source's formula is only undone, which is exact at any pressure.
+    Both scales use one reference, by default the source's, so zero stays zero. `in_range` is the
+    target's: the source's formula is only undone, which is exact at any pressure. A value beyond
+    the source's range still gets the flag `source_range`.
     """
     if source.sensor != target.sensor:
         raise InputError(
             f"{source.name} is for {source.sensor} and {target.name} for {target.sensor}: "
             "a pressure can only move between scales of one sensor"
         )
+    require_errors(pressure_err_gpa=pressure_err_gpa)
     before = Gauge(scale=source, reference=reference)
     after = replace(before, scale=target, reference=before.zero_position)
     line = before.position(pressure_gpa)
-    gpa_per_unit = before.pressure(line, 1.0).pressure_err_gpa
-    result = after.pressure(line, pressure_err_gpa / gpa_per_unit)
-    return target.report(pressure_gpa, result.pressure_gpa, result.pressure_err_gpa)
+    original = before.pressure(line, 1.0)  # its error is then the slope
+    moved = after.pressure(line, pressure_err_gpa / original.pressure_err_gpa)
+    result: Pressure[Values] = target.report(
+        pressure_gpa, moved.pressure_gpa, moved.pressure_err_gpa
+    )
+    if not original.flags:
+        return result
+    message = "; ".join(filter(None, [result.message, f"the input is {original.message}"]))
+    return replace(result, flags=(*result.flags, "source_range"), message=message)

@@ -20,10 +20,10 @@ from ruby_calibration.optical.scale import Scale
 from ruby_calibration.optical.temperature import (
     DIAMOND_MODEL,
     ROOM_K,
-    ROOM_RANGE_K,
     SAMARIUM_MODEL,
     TemperatureModel,
 )
+from ruby_calibration.pressure import ROOM_RANGE_K
 from ruby_calibration.sensor import Sensor
 
 _RUBY = (

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -44,13 +45,17 @@ def find_scale(name_or_path: str, sensor: Sensor = Sensor.RUBY) -> Scale:
 
 def load_scale(path: str | Path) -> Scale:
     """Read a scale file."""
+    from ruby_calibration.files.text import decode  # the readers stay out of the scan loop
+
     path = Path(path)
     if not path.is_file():
         raise InputError(f"{path}: no such scale file")
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise InputError("over 1 MB, too large for a scale file")
-        return _parse(json.loads(path.read_bytes()))
+        return _parse(json.loads(decode(path.read_bytes()), object_pairs_hook=_without_repeats))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}: line {error.lineno} is not valid JSON: {error.msg}") from None
     except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -72,6 +77,13 @@ def scale_to_json(scale: Scale, fit: Mapping[str, object] | None = None) -> str:
     }
     _parse(document)  # never write what cannot be read back
     return json.dumps(document, indent=2) + "\n"
+
+
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
+            raise InputError(f"the key {key!r} is given twice")
+    return dict(pairs)
 
 
 def _parse(document: object) -> Scale:

@@ -7,12 +7,11 @@ import numpy as np
 
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
-from ruby_calibration.pressure import Values, numbers, plain
+from ruby_calibration.numerics import debye_integral
+from ruby_calibration.pressure import ROOM_RANGE_K, Values, numbers, plain, temperature_warning
 
 ROOM_K = 296.0
 RUBY_REFERENCE_NM = 694.25
-# What a paper measured "at room temperature" or "from 300 K" is taken to cover these.
-ROOM_RANGE_K = (273.0, 323.0)
 
 
 @dataclass(frozen=True)
@@ -33,11 +32,7 @@ class TemperatureModel:
 
     def warning(self, *temperatures_k: float) -> str:
         """Words for the first temperature outside the range; empty if there is none."""
-        low, high = self.range_k
-        for kelvin in temperatures_k:
-            if kelvin < low or kelvin > high:
-                return f"{kelvin:g} K is outside the range of {self.name} ({low:g} to {high:g} K)"
-        return ""
+        return temperature_warning(self.name, self.range_k, temperatures_k)
 
 
 def _datchi2007(kelvin: FloatArray) -> FloatArray:
@@ -54,17 +49,6 @@ def _ragan1992(kelvin: FloatArray) -> FloatArray:
 def _vos1991(kelvin: FloatArray) -> FloatArray:
     t = kelvin - 300.0
     return 0.1 * t * (6.591e-2 + t * (7.624e-5 - 1.733e-7 * t))
-
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
-
-
-def debye_integral(limit: FloatArray) -> FloatArray:
-    """The integral of x³/(eˣ − 1) from 0 to `limit`."""
-    half = np.minimum(limit, 40.0) / 2  # the tail beyond 40 is under 1e-12
-    x = np.multiply.outer(half, _NODES + 1)
-    integral: FloatArray = half * (x**3 / np.expm1(x) @ _WEIGHTS)
-    return integral
 
 
 def _yen_nicol_per_cm(kelvin: FloatArray) -> FloatArray:

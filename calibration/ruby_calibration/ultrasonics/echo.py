@@ -228,8 +228,8 @@ def _match(band: _Band, middle: float, guess: float, reach: float) -> _Match:
     omega = math.tau * fft.fftfreq(size)
 
     def cut_out(centre: float) -> _ComplexArray:
-        index = np.arange(max(math.ceil(centre - reach), 0), centre + reach, dtype=int)
-        index = index[index < band.analytic.size]
+        stop = min(math.ceil(centre + reach), band.analytic.size)
+        index = np.arange(max(math.ceil(centre - reach), 0), stop)
         edge = np.clip((1 - np.abs(index - centre) / reach) / 0.3, 0, 1)
         piece = band.analytic[index] * np.sin(edge * math.pi / 2) ** 2
         spectrum: _ComplexArray = fft.fft(piece, size) * np.exp(1j * omega * (centre - index[0]))

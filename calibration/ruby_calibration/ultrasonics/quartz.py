@@ -10,6 +10,7 @@ from numpy.polynomial import Polynomial
 
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
+from ruby_calibration.numerics import slope
 from ruby_calibration.pressure import (
     SONG_2021,
     Calibration,
@@ -19,7 +20,6 @@ from ruby_calibration.pressure import (
     plain,
     require_errors,
     require_positive,
-    slope,
 )
 
 _C33_GPA, _C33_SLOPE = 105.75, 10.84

@@ -9,7 +9,8 @@ import sys
 import typer
 
 from ruby_calibration.errors import InputError, MissingExtraError
-from ruby_ioc.cli import calibrate, fit
+from ruby_ioc.cli import bench, calibrate, convert, fit, gauge, pressure, scales, serve
+from ruby_ioc.cli.arguments import TAKES_NUMBERS
 
 __all__ = ["main"]
 
@@ -20,7 +21,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(serve.serve)
+app.command()(bench.check)
+app.command()(bench.laser_off)
+app.command()(bench.emulate)
 app.command()(fit.fit)
+app.command(context_settings=TAKES_NUMBERS)(pressure.pressure)
+app.command()(scales.scales)
+app.command(context_settings=TAKES_NUMBERS)(convert.convert)
+app.add_typer(gauge.app, name="gauge")
 app.add_typer(calibrate.app, name="calibrate")
 
 

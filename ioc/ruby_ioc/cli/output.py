@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
@@ -17,6 +18,7 @@ Row = Mapping[str, object]
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_SIGNED_NUMBER = re.compile(r"[+-][\d.,]*([eE][+-]?\d+)?")
 
 
 class Format(StrEnum):
@@ -46,6 +48,17 @@ def print_rows(rows: Iterable[Row], form: Format, columns: Sequence[str] | None 
         _print_table(list(rows), columns)
 
 
+def print_note(text: str, form: Format) -> None:
+    """A line for the reader under a table. Programs find the same facts in the rows."""
+    if form is Format.TABLE:
+        print(text)
+
+
+def warn(text: str) -> None:
+    """A line that must be seen in any format."""
+    print(f"ruby-ioc: {text}", file=sys.stderr)
+
+
 def _plain(value: object) -> object:
     """No value is None, whether it came as NaN or as infinity."""
     if isinstance(value, float):
@@ -56,17 +69,23 @@ def _plain(value: object) -> object:
 def _csv_cell(value: object) -> object:
     if isinstance(value, list | tuple):
         value = " ".join(map(str, value))
-    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+    if (
+        isinstance(value, str)
+        and value.startswith(_FORMULA_STARTS)
+        and not _SIGNED_NUMBER.fullmatch(value)
+    ):
         return f"'{value}"
     return _plain(value)
 
 
-def _table_cell(value: object) -> Text:
+def _table_cell(name: str, value: object) -> Text:
     match _plain(value):
         case None:
             return Text("-")
+        case float(number) if abs(number) >= 0.01 or (name.endswith("_gpa") and "_err" not in name):
+            return Text(f"{number:.5f}" if name.endswith("_us") else f"{number:.4f}")
         case float(number):
-            return Text(f"{number:.4f}" if abs(number) >= 0.01 else f"{number:.2g}")
+            return Text(f"{number:.2g}" if "_err" in name else f"{number:.4g}")
         case list(items) | tuple(items):
             return Text(" ".join(map(str, items)))
         case other:
@@ -85,7 +104,7 @@ def _print_table(rows: Sequence[Row], columns: Sequence[str] | None) -> None:
             Text(name), justify="right" if numeric else "left", no_wrap=numeric, overflow="fold"
         )
     for row in rows:
-        table.add_row(*(_table_cell(row[name]) for name in names))
+        table.add_row(*(_table_cell(name, row[name]) for name in names))
     console = Console()
     needed = console.measure(table, options=console.options.update_width(10_000))
     width = max(console.width, needed.minimum) if console.is_terminal else needed.maximum

@@ -1,0 +1,33 @@
+"""Numbers on the command line, negative ones included."""
+
+import math
+from typing import Any
+
+import typer
+
+# Without this, `-0.2` is an unknown option. A real unknown option is then caught by `number`.
+TAKES_NUMBERS = {"ignore_unknown_options": True}
+
+
+def number(text: str | float) -> float:
+    """A finite number, also as pasted from a paper."""
+    try:
+        value = float(str(text).replace("−", "-"))
+    except ValueError:
+        if str(text).startswith("--"):
+            raise typer.BadParameter(f"there is no option {text}") from None
+        hint = ": use a decimal point, and spaces between values" if "," in str(text) else ""
+        raise typer.BadParameter(f"{text!r} is not a number{hint}") from None
+    if not math.isfinite(value):
+        raise typer.BadParameter(f"{text!r} is not a finite number")
+    return value
+
+
+def numbers(metavar: str, text: str) -> Any:
+    """The argument of a command that takes one or more readings."""
+    return typer.Argument(parser=number, metavar=metavar, help=text, show_default=False)
+
+
+def option(text: str, *names: str) -> Any:
+    """An option that takes a finite number."""
+    return typer.Option(*names, parser=number, metavar="NUMBER", help=text)

@@ -1,0 +1,151 @@
+"""Gauges that measure a volume."""
+
+import math
+import re
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ruby_calibration.errors import InputError
+from ruby_ioc.cli.arguments import numbers, option
+from ruby_ioc.cli.output import Format, FormatOption
+from ruby_ioc.cli.pressure_rows import pressure_row, print_pressures
+
+if TYPE_CHECKING:
+    from ruby_calibration.gauges.isotherms import Isotherm
+
+_Err = Annotated[float, option("One sigma of each value.")]
+_Kelvin = Annotated[float, option("Of the sample, K.")]
+_KelvinErr = Annotated[float, option("One sigma of --temperature, K.")]
+_Hkl = Annotated[
+    str | None, typer.Option(metavar="200", help="The values are d-spacings of this reflection.")
+]
+CalibrantOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="diamond|mo|ap2|bm3|vinet",
+        help="A built-in calibrant, or an equation of state for --k0 and --k0-prime.",
+    ),
+]
+K0Option = Annotated[float | None, option("The bulk modulus, GPa.")]
+K0PrimeOption = Annotated[float | None, option("Its derivative with pressure.")]
+ElectronsOption = Annotated[float | None, option("For ap2: Z of one formula unit.")]
+MolarVolumeOption = Annotated[float | None, option("For ap2: at zero pressure, cm3/mol.")]
+
+
+def nacl(
+    values: Annotated[list[float], numbers("A", "Lattice parameters, angstrom.")],
+    hkl: _Hkl = None,
+    err: _Err = 0.0,
+    a0: Annotated[float, option("The lattice parameter at zero pressure and 25 C.")] = 5.6402,
+    temperature: _Kelvin = 298.15,
+    temperature_err: _KelvinErr = 0.0,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """NaCl (B1) on Decker's scale."""
+    from ruby_calibration.gauges.nacl import nacl_pressure
+
+    factor = _lattice_per_spacing(hkl)
+    rows = [
+        pressure_row(
+            nacl_pressure(
+                value * factor,
+                err * factor,
+                a0_angstrom=a0,
+                temperature_k=temperature,
+                temperature_err_k=temperature_err,
+            ),
+            **({"d_angstrom": value} if hkl else {}),
+            a_angstrom=value * factor,
+            temperature_k=temperature,
+        )
+        for value in values
+    ]
+    print_pressures(rows, form)
+
+
+def xray(
+    standard: Annotated[str, typer.Argument(metavar="Au|Pt|MgO|Ne|Re")],
+    values: Annotated[list[float], numbers("VOLUME", "Unit-cell volumes, cubic angstrom.")],
+    lattice: Annotated[
+        bool, typer.Option("--lattice", help="The values are cubic lattice parameters.")
+    ] = False,
+    hkl: _Hkl = None,
+    err: _Err = 0.0,
+    temperature: _Kelvin = 300.0,
+    temperature_err: _KelvinErr = 0.0,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Gold, platinum, MgO, neon or rhenium (extra `xray`)."""
+    from ruby_calibration.gauges.xray import standard_symbol, xray_pressure
+
+    symbol, factor = standard_symbol(standard), _lattice_per_spacing(hkl)
+    if symbol == "Re" and (lattice or hkl):
+        raise InputError("rhenium is hexagonal: give the volume of its cell, 0.866025*a*a*c")
+    rows = []
+    for value in values:
+        a = value * factor
+        volume, spread = (a * a * a, 3 * a * a * factor * err) if lattice or hkl else (value, err)
+        result = xray_pressure(
+            symbol, volume, spread, temperature_k=temperature, temperature_err_k=temperature_err
+        )
+        rows.append(
+            pressure_row(result, standard=symbol, volume_a3=volume, temperature_k=temperature)
+        )
+    print_pressures(rows, form)
+
+
+def isotherm(
+    values: Annotated[list[float], numbers("RATIO", "V/V0.")],
+    calibrant: CalibrantOption,
+    err: _Err = 0.0,
+    k0: K0Option = None,
+    k0_prime: K0PrimeOption = None,
+    electrons: ElectronsOption = None,
+    molar_volume: MolarVolumeOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Diamond, molybdenum, or your own equation of state."""
+    solid = make_isotherm(calibrant or "", k0, k0_prime, electrons, molar_volume)
+    c0, c2 = solid.ap2_coefficients if solid.form == "ap2" else (math.nan, math.nan)
+    rows = [pressure_row(solid.pressure(v, err), volume_ratio=v, c0=c0, c2=c2) for v in values]
+    print_pressures(rows, form, hide=[] if solid.form == "ap2" else ["c0", "c2"])
+
+
+def make_isotherm(
+    calibrant: str,
+    k0: float | None,
+    k0_prime: float | None,
+    electrons: float | None,
+    molar_volume: float | None,
+) -> "Isotherm":
+    """The equation of state that the options describe."""
+    from ruby_calibration.gauges.isotherms import Isotherm, get_calibrant
+
+    form: Any = calibrant.strip().lower()
+    if form not in ("ap2", "bm3", "vinet"):
+        if any(value is not None for value in (k0, k0_prime, electrons, molar_volume)):
+            raise InputError("your own constants need --calibrant ap2, bm3 or vinet")
+        return get_calibrant(calibrant)
+    if k0 is None or k0_prime is None:
+        raise InputError(f"{form} needs --k0 and --k0-prime")
+    if form == "ap2" and (electrons is None or molar_volume is None):
+        raise InputError("ap2 needs --electrons and --molar-volume")
+    return Isotherm(
+        form=form,
+        k0_gpa=k0,
+        k0_prime=k0_prime,
+        electrons=electrons or 0.0,
+        v0_cm3_per_mol=molar_volume or 0.0,
+        citation=f"{form} with K0 = {k0:g} GPa and K0' = {k0_prime:g}",
+    )
+
+
+def _lattice_per_spacing(hkl: str | None) -> float:
+    from ruby_calibration.gauges.nacl import lattice_from_spacing
+
+    if hkl is None:
+        return 1.0
+    if not (found := re.fullmatch(r"\(?-?(\d)[ ,]*-?(\d)[ ,]*-?(\d)\)?", hkl.strip())):
+        raise InputError(f"--hkl takes three digits, such as 200, not {hkl!r}")
+    return lattice_from_spacing(1.0, (int(found[1]), int(found[2]), int(found[3])))

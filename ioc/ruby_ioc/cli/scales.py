@@ -1,0 +1,67 @@
+"""`ruby-ioc scales`: the published scales, and how far apart they are."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ruby_calibration.sensor import Sensor
+from ruby_ioc.cli.arguments import option
+from ruby_ioc.cli.gauge_options import SensorOption
+from ruby_ioc.cli.new_files import require_new, write_new
+from ruby_ioc.cli.output import Format, FormatOption, print_note, print_rows
+
+
+def scales(
+    sensor: SensorOption = Sensor.RUBY,
+    at: Annotated[float, option("Compare them where the default scale reads this, GPa.")] = 50.0,
+    own: Annotated[
+        list[str] | None, typer.Option("--scale", metavar="FILE", help="Add a scale file.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the differences: .png, .svg or .pdf.")
+    ] = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """List a sensor's scales, with their differences from the default one."""
+    from ruby_calibration import optical
+
+    require_new(plot)
+    default = optical.default_scale(sensor)
+    listed = [*optical.scales(sensor)]
+    listed += [s for name in own or [] if (s := optical.find_scale(name, sensor)) not in listed]
+    rows = []
+    for scale in listed:
+        moved = optical.convert(at, default, scale)
+        rows.append(
+            {
+                "scale": scale.name,
+                "sensor": sensor.value,
+                "form": type(scale.form).__name__.lower(),
+                "coefficients": [float(f"{value:.8g}") for value in vars(scale.form).values()],
+                "min_gpa": scale.range_gpa[0],
+                "max_gpa": scale.range_gpa[1],
+                "accuracy_percent": 100 * scale.accuracy,
+                "at_gpa": at,
+                "difference_gpa": moved.pressure_gpa - at,
+                "in_range": moved.in_range,
+                "note": scale.note,
+                "citation": scale.citation,
+            }
+        )
+    if plot:
+        from ruby_ioc.cli import gauge_plots
+
+        write_new({plot: gauge_plots.render(gauge_plots.differences(listed, default), plot)})
+    if form is Format.TABLE:
+        rows = [
+            {
+                "scale": row["scale"],
+                "range_gpa": f"{row['min_gpa']:.4g} to {row['max_gpa']:.4g}",
+                "difference_gpa": f"{row['difference_gpa']:+7.2f}{'' if row['in_range'] else ' *'}",
+                "citation": row["citation"],
+            }
+            for row in rows
+        ]
+    print_rows(rows, form)
+    print_note(f"Differences from {default.name} at {at:g} GPa; * outside the scale's range", form)
