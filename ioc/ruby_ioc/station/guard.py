@@ -44,6 +44,7 @@ class LaserState:
     wanted: bool = False
     emitting: bool | None = None
     """None where it is not known."""
+    last_seen_emitting: bool = False
     trip: str = ""
     """The reason of the latched trip."""
     trouble: str = ""
@@ -109,6 +110,7 @@ class LaserGuard:
         self._wanted = False
         self._trip = ""
         self._trips = self._starts = 0
+        self.state = LaserState()
         self.state = self._describe()
         self.stepped_at = time.monotonic()
 
@@ -206,6 +208,7 @@ class LaserGuard:
             power_mw=math.nan if trouble else max(self._readings_mw(), default=math.nan),
             wanted=self._wanted,
             emitting=self._head.emitting if self._head else None,
+            last_seen_emitting=self._head.emitting if self._head else self.state.last_seen_emitting,
             trip=self._trip,
             trouble=trouble,
             fault=self._head.fault if self._head else "",

@@ -118,10 +118,15 @@ class Scanner:
             )
             for done in waiters:
                 settle(done)
-            if routine := self._routine:
+            if self._routine:
+                self._end(self._routine, RequestError(message))
+
+    def _end(self, routine: _Routine, refusal: RequestError | None) -> None:
+        with self._board.lock:
+            if routine is self._routine:  # or else the watchdog has given it up
                 self._routine = None
                 self._board.update(routine="")
-                settle(routine.done, RequestError(message))
+                settle(routine.done, refusal)
 
     # The worker
 
@@ -153,7 +158,7 @@ class Scanner:
             self.detector.abort.clear()
             self.detector.allow(_PING_PATIENCE_S)
             state = self._board.state
-            routine, self._routine = self._routine, None
+            routine = self._routine
             due_in_s = self._started_s + state.settings.acquire_period_s - time.monotonic()
             if not routine and (self._waiting or (self._looping and due_in_s <= 0)):
                 self._serving, self._waiting, self._exposing = self._waiting, [], True
@@ -241,12 +246,7 @@ class Scanner:
             refusal = error
         except AbortedError:
             refusal = RequestError("it was aborted")
-        except LINK_ERRORS as error:
-            refusal = RequestError(f"Spectrometer lost: {error}")
-            raise
-        finally:
-            self._board.update(routine="")
-            settle(routine.done, refusal)
+        self._end(routine, refusal)
 
 
 def _timing(state: State) -> tuple[float, int]:

@@ -71,7 +71,7 @@ class Site:
     """What the configuration fixes, and no client can change."""
 
     scales: tuple[Scale, ...] = ()
-    axis: Axis = Axis()  # noqa: RUF009 - it is immutable
+    axis: Axis = Axis()
     laser_nm: float | None = None
     has_thermometer: bool = False
     can_record: bool = False

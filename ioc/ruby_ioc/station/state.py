@@ -73,11 +73,12 @@ class State:
     dark_exposure_s: float | None = None
     save_status: SaveStatus = SaveStatus.OK
     save_problem: str = ""
-    notice: Notice = Notice()  # noqa: RUF009 - it is immutable
+    notice: Notice = Notice()
     last_refusal: str = ""
+    refusals: int = 0
     heartbeat: int = 0
     gauges: Mapping[str, GaugeReading] = field(default_factory=dict)
-    recording: Recording = Recording()  # noqa: RUF009
+    recording: Recording = Recording()
     cell: Mapping[str, Any] = field(default_factory=dict)
     """The true state of the simulated cell."""
 

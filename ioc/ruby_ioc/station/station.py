@@ -1,12 +1,11 @@
 """The station: its workers, wired together, and the requests that a front end can make."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 from ruby_hardware.devices import Laser, Meter, Spectrometer
 from ruby_ioc.station.alarms import Alarm, limit_alarm
@@ -26,8 +25,6 @@ from ruby_ioc.station.store import SaveStatus, SettingsStore
 from ruby_ioc.station.turns import Turns
 from ruby_ioc.station.worker import PATIENCE_S, Done, start_thread, wait_for
 
-log = logging.getLogger(__name__)
-
 NOTICE_S = 10.0
 _TICK_S = 0.05
 _GUARD_LATE_S = 1.5
@@ -35,6 +32,16 @@ _GUARD_DEAD_TICKS = 600  # counted, since a machine that wakes from sleep has no
 _GAUGE_SETTINGS = {"sensor", "scale", "reference", "lamp_axis"} | {
     f"temperature_{part}" for part in ("k", "source", "model")
 }
+
+
+class SimulatedCell(Protocol):
+    """The truth behind emulated instruments. No measurement ever reads it."""
+
+    def look(self) -> Mapping[str, Any]:
+        """Its quantities by name."""
+
+    def change(self, name: str, value: Any) -> None:
+        """Raises `RequestError` for a senseless value."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +56,7 @@ class Bench:
     """Reads the power at the sample."""
     thermometer: Meter[float] | None = None
     gauges: Mapping[str, Meter[GaugeReading]] = field(default_factory=dict)
+    cell: SimulatedCell | None = None
 
 
 class Station:
@@ -66,7 +74,7 @@ class Station:
             save_status = SaveStatus.LOST
         self.closing = threading.Event()
         self.failure: BaseException | None = None
-        self.on_tick: Callable[[], None] = lambda: None
+        self._cell = bench.cell
         self.board = Board(
             State(
                 site=site,
@@ -103,6 +111,9 @@ class Station:
         self._threads: list[threading.Thread] = []
         self.board.update(laser=self._guard.state)
         self._meters.show()
+        if self._cell:
+            self._cell.change("sensor", setup.settings.sensor)
+            self._show_cell()
 
     # Life
 
@@ -188,15 +199,24 @@ class Station:
             )
         )
 
-    def in_turn(self, action: Callable[[], None]) -> Done:
-        """Do something after every request so far has been taken up."""
-        return self._turns.take(action)
+    def simulate(self, name: str, value: Any) -> Done:
+        """Change the simulated cell."""
 
-    def announce(self, subject: str, text: str) -> None:
+        def change() -> None:
+            if self._cell:
+                self._cell.change(name, value)
+                self._show_cell()
+
+        return self._turns.take(change)
+
+    def catch_up(self) -> Done:
+        """Completes once every request so far has been carried out, or has at least begun."""
+        return self._turns.take(lambda: None)
+
+    def announce(self, subject: str, text: str, **changes: Any) -> None:
         """Show a line in the status message for a while."""
-        log.info("%s", text)
         until_s = time.monotonic() + NOTICE_S
-        self.board.update(notice=Notice(subject=subject, text=text, until_s=until_s))
+        self.board.update(notice=Notice(subject=subject, text=text, until_s=until_s), **changes)
 
     def _change(self, name: str, value: Any) -> None:
         state, changes = self.board.state, {name: value}
@@ -228,10 +248,17 @@ class Station:
                     Alarm.NONE if limits_moved else before.limit_alarm,
                 ),
             )
+            if self._cell and "sensor" in names:
+                self._cell.change("sensor", settings.sensor)
+                self._scanner.detector.abort.set()
             if names & _GAUGE_SETTINGS:
                 self._results.forget_history()
             self._scanner.follow(before)
-            self.on_tick()
+
+    def _show_cell(self) -> None:
+        if self._cell:
+            with self.board.lock:
+                self.board.update(cell=self._cell.look())
 
     def _show_laser(self, laser: LaserState) -> None:
         with self.board.lock:
@@ -245,7 +272,7 @@ class Station:
                 self._results.invalidate(Alarm.UNDEFINED, "No frame yet", laser=laser)
             else:
                 self.board.update(laser=laser)
-            self.on_tick()
+            self._show_cell()
 
     def _keep_house(self, closing: threading.Event) -> None:
         started_s, late_ticks = time.monotonic(), 0
@@ -253,7 +280,7 @@ class Station:
             now_s = time.monotonic()
             self._scanner.check_pace()
             self._meters.show()
-            self.on_tick()
+            self._show_cell()
             with self.board.lock:
                 state = self.board.state
                 if now_s - self._guard.stepped_at > _GUARD_LATE_S:

@@ -1,0 +1,74 @@
+"""`ruby-ioc check`, `laser-off` and `emulate`: the instruments without the IOC."""
+
+import json
+import sys
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ruby_ioc.cli.output import Format, FormatOption, print_rows
+
+ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG.toml")]
+
+
+def check(config: ConfigArgument, form: FormatOption = Format.TABLE) -> None:
+    """Validate a configuration, and identify each instrument. Never starts emission.
+
+    Exits with 1 if an instrument does not answer, and with 2 if the file is wrong.
+    """
+    from ruby_ioc.service.bench_tools import identify_instruments
+    from ruby_ioc.service.config import load_config
+
+    rows = list(identify_instruments(load_config(config)))
+    print_rows(rows, form)
+    raise typer.Exit(0 if all(row["status"] == "ok" for row in rows) else 1)
+
+
+def laser_off(config: ConfigArgument) -> None:
+    """Switch the laser off when no IOC is running. Exits with 1 unless off is confirmed."""
+    from ruby_ioc.service.bench_tools import switch_laser_off
+
+    if problem := switch_laser_off(config):
+        print(f"ruby-ioc: the laser is NOT confirmed off: {problem}", file=sys.stderr)
+        raise typer.Exit(1)
+    print("The laser is off.")
+
+
+def emulate(
+    spectrometer: Annotated[
+        str, typer.Option(metavar="NAME", help="A wrong name lists the right ones.")
+    ] = "ocean-obp",
+    laser: Annotated[str, typer.Option(metavar="NAME", help="cobolt, obis or manual.")] = "cobolt",
+    extras: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--with",
+            metavar="NAME",
+            help="power_meter, thermometer, multimeter or oscilloscope. May be repeated.",
+        ),
+    ] = None,
+    pressure: Annotated[float, typer.Option(help="In the cell, GPa.")] = 10.0,
+    temperature: Annotated[float, typer.Option(help="Of the cell, K.")] = 296.0,
+    brightness: Annotated[float, typer.Option(help="Of the ruby; 1 is normal.")] = 1.0,
+) -> None:
+    """Run emulated instruments on loopback, and print a configuration that points at them."""
+    from ruby_hardware.simulation import SimulatedBench
+    from ruby_ioc.service.run import keep_epics_on_loopback, on_stop_signal
+    from ruby_ioc.service.simulation import document_for
+
+    keep_epics_on_loopback()
+    stopped = on_stop_signal()
+    with SimulatedBench(spectrometer, laser, extras or ()) as bench:
+        bench.cell.pressure_gpa = pressure
+        bench.cell.temperature_k = temperature
+        bench.cell.brightness = brightness
+        lines = ["# Emulated instruments. This holds while `ruby-ioc emulate` is running."]
+        for name, table in document_for(bench).items():
+            # For these plain values, JSON's spelling is TOML's too.
+            lines += [f"\n[{name}]", *(f"{key} = {json.dumps(v)}" for key, v in table.items())]
+        print("\n".join(lines), flush=True)
+        print("Emulating. Give that configuration to `ruby-ioc serve`.", file=sys.stderr)
+        while not stopped():
+            time.sleep(0.1)

@@ -1,0 +1,1 @@
+"""The Channel Access front end, on caproto."""

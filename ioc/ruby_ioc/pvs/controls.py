@@ -1,0 +1,332 @@
+"""The PVs of acquisition, the gauge, the alarm limits and recording."""
+
+from collections.abc import Callable
+from math import isfinite, nan
+from typing import Any
+
+from ruby_calibration.optical import TEMPERATURE_MODELS
+from ruby_calibration.sensor import Sensor
+from ruby_ioc.pvs.pv import OFF_ON, PV, Kind, Write, choice, command, group, number, row, setting
+from ruby_ioc.pvs.results import sensor_units
+from ruby_ioc.station.alarms import DROP_WINDOW_S, Alarm
+from ruby_ioc.station.measure import suits
+from ruby_ioc.station.routines import Routines
+from ruby_ioc.station.settings import ImageMode, Origin, TemperatureSource
+from ruby_ioc.station.setup import AxisSource
+from ruby_ioc.station.state import State
+
+
+def _change(field: str, convert: Callable[[Any], Any] = lambda value: value) -> Write:
+    return lambda station, value: station.change(field, convert(value))
+
+
+def _number(
+    name: str, description: str, units: str, precision: int, field: str, note: str = ""
+) -> tuple[PV, PV]:
+    pv = number(
+        name, description, units, precision, lambda s: getattr(s.settings, field), note=note
+    )
+    return setting(pv, _change(field))
+
+
+def _switch(name: str, description: str, field: str, note: str = "") -> tuple[PV, PV]:
+    pv = choice(name, description, OFF_ON, lambda s: getattr(s.settings, field), note=note)
+    return setting(pv, _change(field, lambda label: label == "On"))
+
+
+def _routine(
+    name: str, description: str, routine: Callable[[Routines], str], note: str = ""
+) -> tuple[PV, PV]:
+    return command(name, description, lambda station: station.run_routine(name, routine), note)
+
+
+def _dark_status(state: State) -> str:
+    if state.dark_exposure_s is None:
+        return "None"
+    return "InUse" if suits(state.dark_exposure_s, state.exposure_s) else "OtherExposure"
+
+
+ACQUISITION = group(
+    "Acquisition",
+    setting(
+        choice(
+            "Acquire",
+            "Start or abort",
+            ("Done", "Acquire"),
+            lambda s: s.acquiring,
+            note="A put of 1 completes once a frame whose exposure began after it is published, "
+            "or the results have turned INVALID. A put of 0 aborts the exposure.",
+        ),
+        lambda station, label: station.acquire(label == "Acquire"),
+    ),
+    setting(
+        choice(
+            "ImageMode",
+            "One frame, or a loop",
+            ImageMode,
+            lambda s: s.settings.image_mode,
+            note="Single stops a running loop. Continuous starts none: put Acquire.",
+        ),
+        _change("image_mode"),
+    ),
+    setting(
+        number(
+            "AcquireTime",
+            "Exposure time",
+            "s",
+            4,
+            lambda s: s.settings.acquire_time_s,
+            note="The readback follows AutoExposure.",
+        ),
+        _change("acquire_time_s"),
+        lambda s: s.exposure_s,
+    ),
+    _number("AcquirePeriod", "Least time between frames", "s", 3, "acquire_period_s"),
+    setting(
+        row(
+            Kind.INT,
+            "NumExposures",
+            "Exposures averaged in a frame",
+            lambda s: s.settings.num_exposures,
+            note="1 to 1000. Cosmic rays are removed.",
+        ),
+        _change("num_exposures"),
+    ),
+    _switch("AutoExposure", "Keep R1 at 70 % of full scale", "auto_exposure"),
+    _number("AutoExposureMin", "Shortest automatic exposure", "s", 4, "auto_exposure_min_s"),
+    _number("AutoExposureMax", "Longest automatic exposure", "s", 4, "auto_exposure_max_s"),
+    _routine(
+        "TakeDark",
+        "Measure the dark frame",
+        Routines.take_dark,
+        "Switches the laser off, and puts it back as it was. Not kept across a restart.",
+    ),
+    _routine("ClearDark", "Forget the dark frame", Routines.clear_dark),
+    choice(
+        "DarkStatus",
+        "Whether a dark frame is subtracted",
+        ("None", "InUse", "OtherExposure"),
+        _dark_status,
+    ),
+)
+
+
+def _origin_alarm(state: State) -> Alarm:
+    alarms = {Origin.OUTDATED: Alarm.DOUBTFUL, Origin.LOST: Alarm.FAULT}
+    return alarms.get(state.setup.origin, Alarm.NONE)
+
+
+def _lambda0(state: State) -> float:
+    return nan if state.setup.origin is Origin.LOST else state.setup.gauge.zero_position
+
+
+GAUGE = group(
+    "Gauge",
+    setting(
+        choice("Sensor", "What gives the line", Sensor, lambda s: s.settings.sensor),
+        _change("sensor"),
+    ),
+    setting(
+        row(
+            Kind.STRING,
+            "Scale",
+            "Pressure scale",
+            lambda s: s.setup.gauge.scale.name,
+            note="A name from `ruby-ioc scales`, or that of a configured scale file.",
+        ),
+        lambda station, name: station.set_scale(name),
+    ),
+    setting(
+        number(
+            "Lambda0",
+            "The line at zero pressure",
+            "nm",
+            4,
+            _lambda0,
+            properties=sensor_units,
+            note="In cm-1 for diamond and cbn. Each sensor keeps its own, and its own scale.",
+        ),
+        lambda station, position: station.set_lambda0(position),
+        readback_alarm=lambda s: Alarm.UNDEFINED if s.setup.origin is Origin.LOST else Alarm.NONE,
+    ),
+    setting(
+        number(
+            "Lambda0Err",
+            "1 sigma of Lambda0",
+            "nm",
+            4,
+            lambda s: s.settings.sensor_reference.error,
+            properties=sensor_units,
+            note="A put to Lambda0 sets it to 0.",
+        ),
+        lambda station, error: station.amend_reference("error", error),
+    ),
+    choice(
+        "Lambda0Source",
+        "Where Lambda0 came from",
+        Origin,
+        lambda s: s.setup.origin,
+        alarm=_origin_alarm,
+        note="Outdated (MINOR) after a change of wavelength axis; Lost (MAJOR) with the settings.",
+    ),
+    row(
+        Kind.STRING,
+        "Lambda0Time",
+        "When Lambda0 was set",
+        lambda s: s.settings.sensor_reference.set_at,
+    ),
+    setting(
+        number(
+            "ReferenceTemperature",
+            "Temperature at which Lambda0 holds",
+            "K",
+            2,
+            lambda s: s.settings.sensor_reference.temperature_k,
+        ),
+        lambda station, kelvin: station.amend_reference("temperature_k", kelvin),
+    ),
+    number(
+        "ReferenceFWHM",
+        "Width of the reference line",
+        "nm",
+        3,
+        lambda s: s.settings.sensor_reference.fwhm_nm or nan,
+        note="NaN unless measured.",
+    ),
+    number(
+        "ReferenceSplitting",
+        "Splitting of the reference ruby",
+        "nm",
+        4,
+        lambda s: s.settings.sensor_reference.splitting_nm or nan,
+        note="NaN unless measured.",
+    ),
+    _routine(
+        "TakeReference",
+        "Measure Lambda0 at ambient pressure",
+        Routines.take_reference,
+        "Refused unless the fit is good, and within 1.5 nm (5 cm-1) of the ambient line.",
+    ),
+    setting(
+        number(
+            "Temperature",
+            "Temperature of the sensor",
+            "K",
+            2,
+            lambda s: s.settings.temperature_k,
+            note="The readback is the one in force: typed, or the thermometer's.",
+        ),
+        _change("temperature_k"),
+        lambda s: s.temperature.value or nan,
+        lambda s: Alarm.LOST if s.temperature.problem else Alarm.NONE,
+    ),
+    _number("TemperatureErr", "1 sigma of the temperature", "K", 2, "temperature_err_k"),
+    setting(
+        choice(
+            "TemperatureSource",
+            "Where the temperature comes from",
+            TemperatureSource,
+            lambda s: s.setup.temperature_source,
+        ),
+        _change("temperature_source"),
+    ),
+    setting(
+        choice(
+            "TemperatureModel",
+            "Thermal shift of ruby",
+            TEMPERATURE_MODELS,
+            lambda s: s.settings.temperature_model,
+        ),
+        _change("temperature_model"),
+    ),
+    _routine(
+        "CalibrateLamp",
+        "Calibrate the axis on a lamp",
+        Routines.calibrate_lamp,
+        "Neon or argon. Lambda0 must then be measured again.",
+    ),
+    command("ClearLamp", "Forget the lamp calibration", lambda st: st.change("lamp_axis", None)),
+    choice(
+        "AxisSource", "Where the wavelengths come from", AxisSource, lambda s: s.setup.axis.source
+    ),
+    number(
+        "AxisResidual",
+        "RMS residual of the lamp lines",
+        "nm",
+        4,
+        lambda s: s.setup.axis.calibration.rms_nm if s.setup.axis.calibration else nan,
+        note="NaN on the device's own axis.",
+    ),
+)
+
+
+def _limit(name: str, description: str) -> tuple[PV, PV]:
+    field = f"pressure_{name.lower()}_gpa"
+
+    def read(state: State) -> float:
+        limit: float | None = getattr(state.settings, field)
+        return nan if limit is None else limit
+
+    pv = number(f"Pressure{name}", description, "GPa", 3, read, note="NaN is off.")
+    return setting(pv, _change(field, lambda limit: limit if isfinite(limit) else None))
+
+
+LIMITS = group(
+    "Alarm limits",
+    _limit("HiHi", "MAJOR at or above"),
+    _limit("High", "MINOR at or above"),
+    _limit("Low", "MINOR at or below"),
+    _limit("LoLo", "MAJOR at or below"),
+    _number(
+        "PressureHysteresis", "Margin that ends a limit alarm", "GPa", 3, "pressure_hysteresis_gpa"
+    ),
+    _number(
+        "PressureDropLimit",
+        "Size of a sudden fall that alarms",
+        "GPa",
+        2,
+        "pressure_drop_gpa",
+        f"Within {DROP_WINDOW_S:g} s, or since the last valid frame. 0 is off.",
+    ),
+    choice(
+        "PressureDrop",
+        "Latched by a sudden fall",
+        ("OK", "Dropped"),
+        lambda s: bool(s.drop),
+        alarm=lambda s: Alarm.FAULT if s.drop else Alarm.NONE,
+    ),
+    command("PressureDropReset", "Clear PressureDrop", lambda station: station.reset_drop()),
+)
+
+
+RECORDING = group(
+    "Recording",
+    _switch("Record", "Write every frame to NeXus files", "record"),
+    setting(
+        row(
+            Kind.TEXT,
+            "SampleName",
+            "Names the sample in recordings",
+            lambda s: s.settings.sample_name,
+            note="Up to 60 characters, in UTF-8.",
+        ),
+        _change("sample_name"),
+    ),
+    choice(
+        "RecordStatus",
+        "Whether frames reach the disk",
+        ("Off", "Recording", "Failed"),
+        lambda s: 2 if s.recording.problem else s.settings.record,
+        alarm=lambda s: Alarm.FAULT if s.recording.problem else Alarm.NONE,
+    ),
+    row(Kind.TEXT, "RecordFile", "The file being written", lambda s: s.recording.file),
+    row(Kind.INT, "RecordedFrames", "Frames written", lambda s: s.recording.frames % 2**31),
+    row(
+        Kind.INT,
+        "DroppedFrames",
+        "Frames that could not be written",
+        lambda s: s.recording.dropped % 2**31,
+        alarm=lambda s: Alarm.FAULT if s.recording.dropped else Alarm.NONE,
+        note="MAJOR unless 0. Both counts start again when Record is switched on.",
+    ),
+)

@@ -1,0 +1,170 @@
+"""The PVs of the laser, of the IOC's own health, and of the simulation."""
+
+from importlib.metadata import version
+from math import isnan
+
+from ruby_ioc.pvs.pv import OFF_ON, PV, Kind, choice, command, group, number, row, setting
+from ruby_ioc.station.alarms import Alarm
+from ruby_ioc.station.guard import MAX_LIMIT_MW
+from ruby_ioc.station.state import State
+from ruby_ioc.station.store import SaveStatus
+
+_VERSION = version("ruby-ioc")
+
+
+def _power_alarm(state: State) -> Alarm:
+    laser = state.laser
+    if isnan(laser.power_mw):
+        return Alarm.LOST if laser.trouble else Alarm.UNDEFINED
+    return Alarm.NONE if laser.power_mw < laser.limit_mw else Alarm.HIHI
+
+
+def _emission_alarm(state: State) -> Alarm:
+    if state.laser.emitting is not None:
+        return Alarm.NONE
+    return Alarm.UNDEFINED if state.laser.manual else Alarm.LOST
+
+
+def _laser_state(state: State) -> str:
+    if state.laser.manual:
+        return "Manual"
+    return "Unknown" if state.laser.emitting is None else OFF_ON[state.laser.emitting]
+
+
+LASER = group(
+    "Laser",
+    number(
+        "LaserPower",
+        "Measured power at the sample",
+        "mW",
+        2,
+        lambda s: s.laser.power_mw,
+        alarm=_power_alarm,
+        display=(0.0, MAX_LIMIT_MW),
+        note="Live, also between frames. With a power meter, the higher of the two readings.",
+    ),
+    setting(
+        number(
+            "LaserSetpoint",
+            "Power wanted at the sample",
+            "mW",
+            2,
+            lambda s: s.settings.laser_setpoint_mw,
+            note="Refused at or above LaserLimit.",
+        ),
+        lambda station, power_mw: station.change("laser_setpoint_mw", power_mw),
+    ),
+    setting(
+        choice(
+            "LaserEnable",
+            "Emission",
+            OFF_ON,
+            lambda s: s.laser.wanted,
+            note="The readback is what the head reports, and INVALID when that is not known.",
+        ),
+        lambda station, label: station.switch_laser(label == "On"),
+        lambda s: OFF_ON[s.laser.last_seen_emitting],
+        _emission_alarm,
+    ),
+    choice(
+        "LaserState",
+        "What is known of the emission",
+        (*OFF_ON, "Unknown", "Manual"),
+        _laser_state,
+        alarm=lambda s: Alarm.NONE if s.laser.manual else _emission_alarm(s),
+    ),
+    number("LaserLimit", "The guard's limit at the sample", "mW", 2, lambda s: s.laser.limit_mw),
+    choice(
+        "LaserInterlock",
+        "Latched by the laser guard",
+        ("OK", "Tripped"),
+        lambda s: bool(s.laser.trip),
+        alarm=lambda s: Alarm.FAULT if s.laser.trip else Alarm.NONE,
+    ),
+    command(
+        "LaserReset",
+        "Clear a trip; the laser stays off",
+        lambda station: station.reset_laser(),
+        "Refused while the cause remains.",
+    ),
+)
+
+_SAVE_ALARMS = {SaveStatus.OK: Alarm.NONE, SaveStatus.RESTORED: Alarm.DOUBTFUL}
+
+STATUS = group(
+    "Status",
+    row(
+        Kind.TEXT,
+        "StatusMessage_RBV",
+        "What is wrong, and what to do",
+        lambda s: s.message,
+        note="Also shows a refusal, or the outcome of a routine, for 10 s.",
+    ),
+    row(
+        Kind.TEXT,
+        "LastRefusal_RBV",
+        "The last refused put, and why",
+        lambda s: s.last_refusal,
+        note="Reads `NAME refused: REASON`, and stays.",
+    ),
+    row(
+        Kind.INT,
+        "RefusalCounter_RBV",
+        "Puts refused so far",
+        lambda s: s.refusals % 2**31,
+    ),
+    choice(
+        "SpectrometerStatus",
+        "The link to the spectrometer",
+        ("Lost", "Connected"),
+        lambda s: bool(s.spectrometer),
+        alarm=lambda s: Alarm.NONE if s.spectrometer else Alarm.FAULT,
+    ),
+    row(Kind.STRING, "SpectrometerModel", "Its model and serial number", lambda s: s.spectrometer),
+    choice(
+        "SettingsStatus",
+        "Whether the saved settings are sound",
+        SaveStatus,
+        lambda s: s.save_status,
+        alarm=lambda s: _SAVE_ALARMS.get(s.save_status, Alarm.FAULT),
+    ),
+    row(Kind.INT, "Heartbeat", "Seconds since the IOC started", lambda s: s.heartbeat),
+    choice(
+        "Simulated",
+        "Whether the instruments are emulated",
+        ("No", "Yes"),
+        lambda s: s.site.simulated,
+    ),
+    row(Kind.STRING, "Version", "Version of ruby-ioc", lambda _: _VERSION),
+)
+
+
+def _simulated(pv: PV, quantity: str) -> tuple[PV, PV]:
+    return setting(pv, lambda station, value: station.simulate(quantity, value))
+
+
+def _cell_number(name: str, description: str, units: str, quantity: str) -> tuple[PV, PV]:
+    pv = number(f"Sim:{name}", description, units, 3, lambda s: s.cell[quantity])
+    return _simulated(pv, quantity)
+
+
+def _cell_choice(
+    name: str, description: str, states: tuple[str, ...], quantity: str
+) -> tuple[PV, PV]:
+    pv = choice(f"Sim:{name}", description, states, lambda s: s.cell[quantity])
+    return _simulated(pv, quantity)
+
+
+_FAULTS = ("None", "Silent", "Garbage", "Unplugged", "HalfFrame", "Late")
+
+SIMULATION = group(
+    "Simulation",
+    _cell_number("Pressure", "True pressure", "GPa", "pressure_gpa"),
+    _cell_number("Temperature", "True temperature", "K", "temperature_k"),
+    _cell_number("Brightness", "Of the ruby; 1 is normal", "", "brightness"),
+    _cell_number("LaserGain", "Factor on the laser's real output", "", "laser_gain"),
+    number("Sim:TruePower", "The laser's real output", "mW", 3, lambda s: s.cell["true_power_mw"]),
+    _cell_choice("Lamp", "A lamp in place of the cell", ("None", "Neon", "Argon"), "lamp"),
+    _cell_choice("SpectrometerFault", "Fault on the spectrometer's wire", _FAULTS, "spectrometer"),
+    _cell_choice("LaserFault", "Fault on the laser's wire", _FAULTS, "laser"),
+)

@@ -1,0 +1,70 @@
+"""A client's put, whichever protocol brought it: read the value, ask, and report a refusal."""
+
+from ruby_ioc.pvs.pv import PV, Kind
+from ruby_ioc.station.settings import RequestError
+from ruby_ioc.station.state import Notice
+from ruby_ioc.station.station import Station
+from ruby_ioc.station.worker import Done, pending, settle, settled
+
+Value = str | float
+
+
+def put(station: Station, pv: PV, value: Value, *, may_write: bool = True) -> Done:
+    """Never blocks. A refusal is in the status message before the future fails."""
+    try:
+        if pv.write is None:
+            raise RequestError("it is read-only")
+        value = _parse(pv, value)
+        if not (may_write or (open_to_all(pv) and value == "Off")):
+            raise RequestError("this host and user are not among the configured writers")
+        request = pv.write(station, value)
+    except RequestError as refusal:
+        request = settled(refusal)
+    done = pending()
+    request.add_done_callback(lambda _: _conclude(station, pv, request.exception(), done))
+    return done
+
+
+def refuse(station: Station, pv: PV, reason: str) -> Done:
+    """For a put that its protocol could not make a value of."""
+    done = pending()
+    _conclude(station, pv, RequestError(reason), done)
+    return done
+
+
+def open_to_all(pv: PV) -> bool:
+    """Anyone may switch the laser off."""
+    return pv.name == "LaserEnable"
+
+
+def _conclude(station: Station, pv: PV, refusal: BaseException | None, done: Done) -> None:
+    board = station.board
+    with board.lock:
+        if refusal:
+            text = f"{pv.name} refused: {refusal}"
+            station.announce(pv.name, text, last_refusal=text, refusals=board.state.refusals + 1)
+        elif board.state.notice.subject == pv.name:
+            board.update(notice=Notice())
+    settle(done, refusal)
+
+
+def _parse(pv: PV, value: Value) -> Value:
+    if pv.kind in (Kind.STRING, Kind.TEXT):
+        if not (isinstance(value, str) and value.isprintable()):
+            raise RequestError(f"it takes one line of text, not {value!r:.40}")
+        return value
+    if pv.kind is Kind.ENUM and isinstance(value, str):
+        labels = {label.lower(): label for label in pv.states}
+        if value.strip().lower() in labels:
+            return labels[value.strip().lower()]
+    wanted = {Kind.ENUM: f"one of {', '.join(pv.states)}", Kind.INT: "a whole number"}
+    refusal = RequestError(f"it takes {wanted.get(pv.kind, 'a number')}, not {value!r:.40}")
+    try:
+        number = float(value)
+    except ValueError:
+        raise refusal from None
+    if pv.kind is Kind.FLOAT:
+        return number
+    if not number.is_integer() or (pv.kind is Kind.ENUM and not 0 <= number < len(pv.states)):
+        raise refusal
+    return pv.states[int(number)] if pv.kind is Kind.ENUM else int(number)

@@ -1,0 +1,148 @@
+"""What a row of the PV table holds, and the shorthands that fill it."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import Any, TypedDict, Unpack
+
+from ruby_ioc.station.alarms import Alarm
+from ruby_ioc.station.detector import MAX_PIXELS
+from ruby_ioc.station.state import State
+from ruby_ioc.station.station import Station
+from ruby_ioc.station.worker import Done
+
+Read = Callable[[State], Any]
+Write = Callable[[Station, Any], Done]
+
+OFF_ON = ("Off", "On")
+TEXT_BYTES = 1024
+
+
+class Kind(StrEnum):
+    """The type of a PV's value."""
+
+    FLOAT = "float"
+    INT = "int"
+    ENUM = "enum"
+    """One of `states`, by its label."""
+    STRING = "string"
+    """Up to 39 characters."""
+    TEXT = "text"
+    """Longer text, which Channel Access carries as an array of characters."""
+    ARRAY = "array"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PV:
+    """One process variable. Every front end and generated file derives from these."""
+
+    name: str
+    description: str
+    """At most 40 characters, as a record's DESC."""
+    kind: Kind
+    read: Read
+    write: Write | None = None
+    group: str = ""
+    note: str = ""
+    """More, for the manual."""
+    units: str = ""
+    """ASCII, and at most 7 characters."""
+    precision: int = 0
+    states: tuple[str, ...] = ()
+    display: tuple[float, float] = (0.0, 0.0)
+    alarm: Callable[[State], Alarm] | None = None
+    stamp: Callable[[State], float] | None = None
+    """For a measured value: its time. It is published again whenever that changes."""
+    quiet: bool = False
+    """Stamped like its frame, but announced only when it changes."""
+    properties: Callable[[State], Mapping[str, Any]] | None = None
+    """Record fields that follow the state: EGU, HIHI, HIGH, LOW and LOLO."""
+
+    @property
+    def length(self) -> int:
+        """The most elements that it can have."""
+        return {Kind.ARRAY: MAX_PIXELS, Kind.TEXT: TEXT_BYTES}.get(self.kind, 1)
+
+    @property
+    def record_type(self) -> str:
+        """The EPICS record that it stands for."""
+        pair = {
+            Kind.FLOAT: ("ai", "ao"),
+            Kind.INT: ("longin", "longout"),
+            Kind.ENUM: ("bi", "bo") if len(self.states) == 2 else ("mbbi", "mbbo"),
+            Kind.STRING: ("stringin", "stringout"),
+        }.get(self.kind, ("waveform", "waveform"))
+        return pair[self.write is not None]
+
+
+class Details(TypedDict, total=False):
+    """The optional columns of a row."""
+
+    note: str
+    display: tuple[float, float]
+    alarm: Callable[[State], Alarm]
+    stamp: Callable[[State], float]
+    quiet: bool
+    properties: Callable[[State], Mapping[str, Any]]
+
+
+def number(
+    name: str, description: str, units: str, precision: int, read: Read, **details: Unpack[Details]
+) -> PV:
+    """A floating-point value."""
+    pv = row(Kind.FLOAT, name, description, read, **details)
+    return replace(pv, units=units, precision=precision)
+
+
+def array(
+    name: str, description: str, units: str, precision: int, read: Read, **details: Unpack[Details]
+) -> PV:
+    """One floating-point value for each pixel."""
+    return replace(number(name, description, units, precision, read, **details), kind=Kind.ARRAY)
+
+
+def choice(
+    name: str, description: str, states: Iterable[str], read: Read, **details: Unpack[Details]
+) -> PV:
+    """An enum. `read` may give the label, or the index as an int or bool."""
+    labels = tuple(map(str, states))
+
+    def label(state: State) -> str:
+        value = read(state)
+        return labels[value] if isinstance(value, int) else str(value)
+
+    return replace(row(Kind.ENUM, name, description, label, **details), states=labels)
+
+
+def row(kind: Kind, name: str, description: str, read: Read, **details: Unpack[Details]) -> PV:
+    """A value that needs no units or states."""
+    return PV(name=name, description=description, kind=kind, read=read, **details)
+
+
+def setting(
+    pv: PV,
+    write: Write,
+    readback: Read | None = None,
+    readback_alarm: Callable[[State], Alarm] | None = None,
+) -> tuple[PV, PV]:
+    """A writable PV and its read-only `_RBV`."""
+    return (
+        replace(pv, write=write),
+        replace(pv, name=f"{pv.name}_RBV", note="", read=readback or pv.read, alarm=readback_alarm),
+    )
+
+
+def command(
+    name: str, description: str, run: Callable[[Station], Done], note: str = ""
+) -> tuple[PV, PV]:
+    """A put of 1 runs it, and completes when it is done. A put of 0 does nothing."""
+    pv = choice(name, description, ("Done", "Run"), lambda s: s.routine == name, note=note)
+    return setting(
+        pv, lambda station, value: run(station) if value == "Run" else station.catch_up()
+    )
+
+
+def group(title: str, *rows: PV | tuple[PV, ...]) -> tuple[PV, ...]:
+    """Rows under one heading."""
+    flat = (pv for item in rows for pv in (item if isinstance(item, tuple) else (item,)))
+    return tuple(replace(pv, group=title) for pv in flat)

@@ -1,0 +1,94 @@
+"""What can be done with the instruments while no IOC is running."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ruby_calibration.errors import InputError
+from ruby_hardware import registry
+from ruby_hardware.devices import Laser
+from ruby_ioc.service.config import Config, Instrument, read_document
+from ruby_ioc.service.config import Laser as LaserSection
+from ruby_ioc.service.instruments import build_bench, build_laser, build_site
+from ruby_ioc.service.locks import InUseError, owning_instruments
+from ruby_ioc.station.setup import resolve
+from ruby_ioc.station.worker import LINK_ERRORS
+
+_OFF_PATIENCE_S = 3.0
+_STATION_KEYS = set(LaserSection.model_fields) - {"driver"}
+
+
+def identify_instruments(config: Config) -> Iterator[dict[str, object]]:
+    """A row for each instrument. Nothing is switched, on or off."""
+    bench, site = build_bench(config), build_site(config)
+    try:
+        resolve(config.settings, site)
+    except InputError as error:
+        raise InputError(f"settings: {error}") from None
+    drivers: dict[str, Any] = {
+        **{name: getattr(bench, name, None) for name in config.instruments},
+        **{name.lower(): gauge for name, gauge in bench.gauges.items()},
+    }
+    with owning_instruments(config.instruments):
+        for name, section in config.instruments.items():
+            found, identity = True, "worked by hand"
+            if driver := drivers[name]:
+                try:
+                    with closing(driver):
+                        identity = _describe_laser(driver) if name == "laser" else driver.connect()
+                except LINK_ERRORS as error:
+                    found, identity = False, str(error)
+            yield {
+                "instrument": name,
+                "driver": section.driver,
+                "address": registry.address(section.table),
+                "status": "ok" if found else "failed",
+                "message": identity,
+            }
+
+
+def _describe_laser(laser: Laser) -> str:
+    identity, status = laser.identify(), laser.status()
+    emission = f"EMITTING {status.power_mw:g} mW at the head" if status.emitting else "off"
+    return ", ".join(filter(None, (identity, emission, status.fault)))
+
+
+def switch_laser_off(path: Path) -> str:
+    """Returns why off is not confirmed, or nothing if it is.
+
+    Only `[laser]` is read, so that a mistake elsewhere in the file cannot keep the laser on.
+    """
+    table = read_document(path).get("laser")
+    if not isinstance(table, dict):
+        raise InputError(f"{path}: laser: is required")
+    try:
+        section = Instrument.model_validate(
+            {key: value for key, value in table.items() if key not in _STATION_KEYS}
+        )
+    except ValidationError:
+        raise InputError(f"{path}: laser.driver: must name a driver") from None
+    laser = build_laser(section)
+    if laser is None:
+        return "the laser is manual: switch it off by hand"
+    try:
+        with owning_instruments({"laser": section}):
+            deadline = time.monotonic() + _OFF_PATIENCE_S
+            while (problem := _switch_off(laser)) and time.monotonic() < deadline:
+                time.sleep(0.1)
+            return problem
+    except InUseError as error:
+        return f"{error}: put LaserEnable Off there, or stop it"
+
+
+def _switch_off(laser: Laser) -> str:
+    try:
+        with closing(laser):
+            laser.connect()
+            laser.switch_off()
+            return "it still emits" if laser.status().emitting else ""
+    except LINK_ERRORS as error:
+        return str(error) or "the link failed"

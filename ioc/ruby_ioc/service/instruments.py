@@ -1,0 +1,127 @@
+"""Builds the drivers that a configuration names. Nothing is connected here."""
+
+import difflib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ruby_calibration.arrays import FloatArray
+from ruby_calibration.errors import InputError
+from ruby_calibration.files import read_spectra
+from ruby_calibration.lamp import AxisCalibration
+from ruby_calibration.optical import Scale, load_scale, scales
+from ruby_hardware import registry
+from ruby_hardware.devices import Laser, Meter
+from ruby_ioc.service.config import MANUAL, Config, Instrument
+from ruby_ioc.station.setup import Axis, AxisSource, Site
+from ruby_ioc.station.state import GaugeReading
+from ruby_ioc.station.station import Bench
+
+KINDS = {"manganin": "multimeter", "quartz": "oscilloscope"}
+"""The sections that are not named after their kind of instrument."""
+
+
+@dataclass(frozen=True)
+class _AtTheSample:
+    """A power meter, as if it stood where the sample is."""
+
+    meter: Meter[float]
+    transmission: float
+
+    def connect(self) -> str:
+        return self.meter.connect()
+
+    def close(self) -> None:
+        self.meter.close()
+
+    def read(self) -> float:
+        return self.meter.read() * self.transmission
+
+
+def build_bench(config: Config) -> Bench:
+    """Raises InputError with one line that names the key."""
+    meter, thermometer = config.power_meter, config.thermometer
+    return Bench(
+        spectrometer=_build("spectrometer", config.spectrometer),
+        laser=build_laser(config.laser),
+        transmission=config.laser.transmission,
+        limit_mw=config.laser.limit_mw,
+        power_meter=(
+            _AtTheSample(_build("power_meter", meter), meter.transmission) if meter else None
+        ),
+        thermometer=_build("thermometer", thermometer) if thermometer else None,
+        gauges=_gauges(config),
+    )
+
+
+def build_laser(section: Instrument) -> Laser | None:
+    """None for a laser that is worked by hand."""
+    if section.driver != MANUAL:
+        laser: Laser = _build("laser", section)
+        return laser
+    for key in section.model_extra or ():
+        raise InputError(f"laser.{key}: unknown key for a manual laser{_hint(key, section)}")
+    return None
+
+
+def build_site(config: Config) -> Site:
+    """Reads the calibration and scale files."""
+    calibration = config.spectrometer.calibration
+    own_scales: list[Scale] = []
+    try:
+        axis = Axis(AxisSource.FILE, AxisCalibration.load(calibration)) if calibration else Axis()
+    except InputError as error:
+        raise InputError(f"spectrometer.calibration: {error}") from None
+    for path in config.ioc.scale_files:
+        try:
+            scale = load_scale(path)
+        except InputError as error:
+            raise InputError(f"ioc.scale_files: {error}") from None
+        if scale.name.lower() in (other.name.lower() for other in (*scales(), *own_scales)):
+            raise InputError(f"ioc.scale_files: {path}: another scale is named {scale.name}")
+        own_scales.append(scale)
+    return Site(
+        scales=tuple(own_scales),
+        axis=axis,
+        laser_nm=config.laser.wavelength_nm,
+        has_thermometer=config.thermometer is not None,
+        can_record=config.recording.folder is not None,
+        simulated=config.ioc.simulated,
+    )
+
+
+def _gauges(config: Config) -> dict[str, Meter[GaugeReading]]:
+    if not (config.manganin or config.quartz):
+        return {}
+    from ruby_ioc.service import gauges  # kept out of the imports of a bench that has none
+
+    built: dict[str, Meter[GaugeReading]] = {}
+    if config.manganin:
+        built["Manganin"] = gauges.manganin(_build("manganin", config.manganin), config.manganin)
+    if config.quartz:
+        built["Quartz"] = gauges.quartz(_build("quartz", config.quartz), config.quartz)
+    return built
+
+
+def _build(name: str, section: Instrument) -> Any:
+    try:
+        return registry.build(KINDS.get(name, name), section.table, _last_spectrum)
+    except registry.OptionError as error:
+        hint = _hint(error.key, section) if error.reason.startswith("unknown key") else ""
+        reason = f"unknown key{hint}" if hint else error.reason
+        if (name, error.key) == ("laser", "driver") and "choose from" in reason:
+            reason += f", {MANUAL}"
+        raise InputError(f"{name}.{error.key}: {reason}") from None
+
+
+def _hint(key: str, section: Instrument) -> str:
+    """The driver does not know the keys that are the station's."""
+    likely = difflib.get_close_matches(key.lower(), list(type(section).model_fields), 1, 0.75)
+    return f"; did you mean {likely[0]}?" if likely else ""
+
+
+def _last_spectrum(path: Path) -> tuple[FloatArray, FloatArray]:
+    spectrum = read_spectra(path)[-1]
+    if spectrum.doubt:
+        raise InputError(spectrum.doubt)
+    return spectrum.wavelength_nm, spectrum.counts

@@ -1,0 +1,168 @@
+"""Runs the IOC until it is told to stop. Every way out switches the laser off."""
+
+import logging
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ruby_calibration.errors import InputError
+from ruby_hardware import registry
+from ruby_ioc import pvs
+from ruby_ioc.epics.server import serving_epics
+from ruby_ioc.service.config import Config
+from ruby_ioc.service.console import StatusLines, printing_log
+from ruby_ioc.service.instruments import build_bench, build_site
+from ruby_ioc.service.locks import owning_instruments, owning_state
+from ruby_ioc.station.settings import ImageMode, Settings
+from ruby_ioc.station.setup import resolve
+from ruby_ioc.station.station import SimulatedCell, Station
+from ruby_ioc.station.store import SaveStatus, SettingsStore
+
+log = logging.getLogger(__name__)
+
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What the command line adds to the configuration."""
+
+    epics: bool = True
+    tango: bool = False
+    record: bool = False
+    """Record from the first frame, whatever was saved."""
+    cell: SimulatedCell | None = None
+
+
+def on_stop_signal() -> Callable[[], bool]:
+    """Catch the signals that ask a process to end. Returns whether one has come."""
+    received = []
+    for name in _STOP_SIGNALS:
+        if hasattr(signal, name):
+            # A handler runs between two lines of the main thread, so it must take no lock.
+            signal.signal(getattr(signal, name), lambda number, _: received.append(number))
+    return lambda: bool(received)
+
+
+def keep_epics_on_loopback() -> None:
+    """EPICS broadcasts by default, and a simulated pressure must not reach a beamline."""
+    os.environ.update(
+        EPICS_CA_AUTO_ADDR_LIST="NO",
+        EPICS_CA_ADDR_LIST="127.0.0.1",
+        EPICS_CAS_INTF_ADDR_LIST="127.0.0.1",
+        EPICS_CAS_AUTO_BEACON_ADDR_LIST="NO",
+        EPICS_CAS_BEACON_ADDR_LIST="127.0.0.1",
+    )
+
+
+def run(config: Config, options: Options) -> int:
+    """Returns the exit code. Raises InputError, before any instrument is touched, if it can."""
+    sys.setswitchinterval(0.001)  # so that the guard and the servers never wait long for a fit
+    if config.ioc.simulated:
+        keep_epics_on_loopback()
+    if config.ioc.state_dir and not config.recording.folder:
+        config = config.overridden("recording", folder=config.ioc.state_dir / "recordings")
+    with printing_log(), ExitStack() as stack:
+        station = _assemble(config, options, stack)
+        stopped = on_stop_signal()
+        try:
+            station.start()
+            _open_front_ends(station, config, options, stack)
+            _begin(station, options)
+            lines = StatusLines()
+            time.sleep(0.5)
+            while not (stopped() or station.closing.wait(0.1)):
+                lines.consider(station.board.state)
+        finally:
+            is_off = station.close()
+        if station.failure:
+            log.error("The IOC has failed", exc_info=station.failure)
+        if not is_off:
+            log.error("Stopped. THE LASER COULD NOT BE CONFIRMED OFF: check it by hand")
+        elif station.board.state.laser.manual:
+            log.info("Stopped. The laser is manual: switch it off by hand")
+        else:
+            log.info("Stopped. The laser is off")
+        return 0 if is_off and not station.failure else 1
+
+
+def _assemble(config: Config, options: Options, stack: ExitStack) -> Station:
+    bench, site = replace(build_bench(config), cell=options.cell), build_site(config)
+    settings, store, status = config.settings, None, SaveStatus.OK
+    try:
+        resolve(settings, site)
+    except InputError as error:
+        raise InputError(f"settings: {error}") from None
+    if config.ioc.state_dir:
+        stack.enter_context(owning_state(config.ioc.state_dir))
+        store = SettingsStore(config.ioc.state_dir)
+        settings, status = store.load(settings)
+    if not options.cell:
+        stack.enter_context(owning_instruments(config.instruments))
+    if options.record:
+        settings = settings.changed({"record": True})
+    try:
+        setup = resolve(settings, site)
+    except InputError as error:
+        raise InputError(
+            f"the settings saved in {config.ioc.state_dir} do not suit this configuration: {error}"
+        ) from None
+    _introduce(config, settings)
+    return Station(bench, site, setup, store, status)
+
+
+def _introduce(config: Config, settings: Settings) -> None:
+    log.info("Prefix %s%s", config.ioc.prefix, " (SIMULATED)" if config.ioc.simulated else "")
+    for name, section in config.instruments.items():
+        address = registry.address(section.table)
+        log.info("[%s] %s%s", name, section.driver, f" at {address}" if address else "")
+    if config.ioc.state_dir:
+        log.info("Settings are saved in %s", config.ioc.state_dir)
+    else:
+        log.info("Settings are not saved: give --state-dir to keep them")
+    configured, in_force = (s.model_dump(mode="json") for s in (config.settings, settings))
+    for name in sorted(config.settings.model_fields_set):
+        if configured[name] != in_force[name]:
+            log.warning(
+                "settings.%s is %s in the configuration, but the saved %s wins",
+                *(name, configured[name], in_force[name]),
+            )
+
+
+def _open_front_ends(station: Station, config: Config, options: Options, stack: ExitStack) -> None:
+    table = pvs.table(simulation=bool(options.cell), gauges=station.board.state.gauges)
+    ioc = config.ioc
+    if options.epics:
+        stack.enter_context(
+            serving_epics(
+                station,
+                table,
+                prefix=ioc.prefix,
+                max_rate_hz=ioc.max_publish_hz,
+                writers=ioc.writers,
+            )
+        )
+        log.info("Try: %s", _client_command(ioc.prefix, on_loopback=ioc.simulated))
+
+
+def _client_command(prefix: str, on_loopback: bool) -> str:
+    beside = Path(sys.executable).with_name("caproto-get")
+    program = str(beside) if beside.exists() else "caproto-get"
+    command = f'{program} --no-repeater "{prefix}Pressure"'
+    if not on_loopback:
+        return command
+    if sys.platform == "win32":
+        return f"set EPICS_CA_AUTO_ADDR_LIST=NO& set EPICS_CA_ADDR_LIST=127.0.0.1& {command}"
+    return f"EPICS_CA_AUTO_ADDR_LIST=NO EPICS_CA_ADDR_LIST=127.0.0.1 {command}"
+
+
+def _begin(station: Station, options: Options) -> None:
+    if options.cell:  # only a simulated laser is ever switched on unasked
+        station.switch_laser(True)
+    if station.board.state.settings.image_mode is ImageMode.CONTINUOUS:
+        station.acquire(True)

@@ -1,0 +1,78 @@
+"""What `serve --sim` and `emulate` put around the emulated bench."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ruby_calibration.errors import InputError
+from ruby_calibration.files import Spectrum, read_spectra
+from ruby_hardware.simulation import Fault, SimulatedBench
+from ruby_ioc.batch.inputs import find_files
+from ruby_ioc.prefix import SIM_PREFIX
+from ruby_ioc.service.instruments import KINDS
+from ruby_ioc.station.detector import MAX_PIXELS
+from ruby_ioc.station.settings import RequestError
+
+_MAX_REPLAYED = 10_000
+_NUMBERS = ("pressure_gpa", "temperature_k", "brightness", "laser_gain", "true_power_mw")
+# What the emulated coil and disc are like.
+_CONSTANTS: dict[str, dict[str, object]] = {
+    "manganin": {"r0_ohm": 120.0},
+    "quartz": {"t0_us": 0.5691},
+}
+
+
+def document_for(bench: SimulatedBench, laser_nm: float | None = None) -> dict[str, Any]:
+    """The configuration that points at an emulated bench."""
+    sections = {kind: name for name, kind in KINDS.items()}
+    document: dict[str, Any] = {"ioc": {"prefix": SIM_PREFIX, "simulated": True}}
+    for kind, table in bench.tables().items():
+        name = sections.get(kind, kind)
+        document[name] = table | _CONSTANTS.get(name, {})
+    document["laser"]["wavelength_nm"] = laser_nm or bench.cell.laser_nm
+    document["settings"] = {"laser_setpoint_mw": 5.0}
+    return document
+
+
+def read_replay(
+    arguments: Sequence[str], x_unit: str | None, laser_nm: float | None
+) -> list[Spectrum]:
+    """The spectra of the files, folders and patterns that `ruby-ioc fit` would take."""
+    spectra: list[Spectrum] = []
+    for path in find_files(arguments):
+        for spectrum in read_spectra(path, x_unit=x_unit, laser_nm=laser_nm):
+            if spectrum.counts.size > MAX_PIXELS:
+                raise InputError(f"{path}: the IOC takes spectra of up to {MAX_PIXELS} pixels")
+            if spectrum.doubt:
+                raise InputError(f"{path}: {spectrum.doubt}")
+            spectra.append(spectrum)
+        if len(spectra) > _MAX_REPLAYED:
+            raise InputError(f"--replay takes up to {_MAX_REPLAYED} spectra")
+    return spectra
+
+
+class CellControls:
+    """The `Sim:` PVs' view of the bench."""
+
+    def __init__(self, bench: SimulatedBench) -> None:
+        self._bench = bench
+        self._faults = {"spectrometer": Fault.NONE, "laser": Fault.NONE}
+
+    def look(self) -> Mapping[str, Any]:
+        cell = self._bench.cell
+        return {
+            **{name: getattr(cell, name) for name in _NUMBERS},
+            **{kind: fault.value for kind, fault in self._faults.items()},
+            "lamp": str(cell.lamp).capitalize(),
+        }
+
+    def change(self, name: str, value: Any) -> None:
+        if name in self._faults:
+            self._faults[name] = Fault(value)
+            self._bench.set_fault(name, Fault(value))
+            return
+        if name == "lamp":
+            value = None if value == "None" else value.lower()
+        try:
+            self._bench.cell.change(name, value)
+        except InputError as error:
+            raise RequestError(str(error)) from error

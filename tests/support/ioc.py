@@ -1,0 +1,92 @@
+"""The IOC as a process of its own, started by its real command."""
+
+import json
+import os
+import secrets
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.support.client import Client
+from tests.support.common import wait_until
+from tests.support.ports import idle_ca_ports
+
+
+class Ioc(Client):
+    """`ruby-ioc serve ARGS`, and a client for it. Use it in a `with` block.
+
+    `prelude` is Python that runs in the process first, to break something on purpose.
+    """
+
+    def __init__(self, *args, prefix=None, web_port=0, prelude="", ready="Try:", **popen):
+        super().__init__(prefix or f"T{secrets.token_hex(4)}:")
+        self.port = idle_ca_ports.pop(0)
+        self._folder = tempfile.TemporaryDirectory()
+        self._log = Path(self._folder.name) / "ioc.log"
+        program = f"{prelude}\nfrom ruby_ioc.cli import main\nmain()"
+        options = ["--prefix", self.prefix, "--web-port", web_port]
+        with self._log.open("wb") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, "-c", program, "serve", *map(str, [*args, *options])],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=subprocess.STDOUT,
+                env=os.environ | {"EPICS_CA_SERVER_PORT": str(self.port)},
+                **popen,
+            )
+        try:
+            wait_until(lambda: ready in self.output or self.process.poll() is not None, 90)
+            assert ready in self.output, self.output
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def output(self):
+        return self._log.read_text(errors="replace")
+
+    def stop(self, how=signal.SIGTERM):
+        """Returns the exit code."""
+        self.process.send_signal(how)
+        return self.process.wait(30)
+
+    def single(self, exposure_s=None):
+        """Stop the loop once the ruby has been seen, to take frames with `trigger`."""
+        self.until("FitStatus", "Good")
+        self.put("ImageMode", "Single")
+        if exposure_s:
+            self.put("AcquireTime", exposure_s)
+        return self
+
+    def close(self):
+        super().close()
+        self.process.kill()
+        self.process.wait()
+        idle_ca_ports.append(self.port)
+        self._folder.cleanup()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        if exception[0]:
+            print(self.output)
+        self.close()
+
+
+def write_config(path, bench, **sections):
+    """A configuration for a `SimulatedBench`, with more keys for any section."""
+    from ruby_ioc.service.simulation import document_for
+
+    document = document_for(bench)
+    for name, keys in sections.items():
+        document[name] = document.get(name, {}) | keys
+    path.write_text(
+        "\n".join(
+            f"[{name}]\n" + "".join(f"{key} = {json.dumps(v)}\n" for key, v in table.items())
+            for name, table in document.items()
+        )
+    )
+    return path
