@@ -42,7 +42,7 @@ def test_the_gauge_options_reach_the_pressure(fit):
     path = save_ruby(Path("a.csv"))
     (row,) = fit(path, "--scale=piermarini1975", "--lambda0=694.5", "--lambda0-err=0.1")
     assert row["pressure_gpa"] == pytest.approx(2.740 * (R1_NM - 694.5), abs=0.02)
-    assert row["pressure_err_gpa"] == pytest.approx(0.274, abs=0.01)
+    assert (row["lambda0_nm"], row["pressure_err_gpa"]) == pytest.approx((694.5, 0.274), abs=0.01)
     (row,) = fit(path, "--temperature=346")
     assert row["pressure_gpa"] == pytest.approx(8.95, abs=0.1)  # 0.0074 nm/K
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from math import isnan
+from math import isnan, nan
 from pathlib import Path
 
 from ruby_calibration.fit import Fit, Status, hydrostaticity
@@ -74,6 +74,8 @@ def _with_pressure(frame: Frame, fit: Fit) -> Result:
         message=fit.message,
         scale=scale.name,
         sensor=scale.sensor,
+        lambda0_nm=nan if scale.sensor.is_raman else frame.gauge.zero_position,
+        lambda0_per_cm=frame.gauge.zero_position if scale.sensor.is_raman else nan,
         temperature_k=frame.gauge.temperature_k,
     )
     if fit.status is Status.REJECTED:

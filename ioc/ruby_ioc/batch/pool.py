@@ -14,7 +14,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 # About what it costs to start the workers, so a short batch never pays for them.
-_PATIENCE_S = 1.0
+_PATIENCE_S = 2.0
 _MOST_JOBS_UNASKED = 8
 # Enough that no worker waits for work, and few enough that memory stays flat.
 _TASKS_AHEAD_PER_JOB = 4

@@ -19,6 +19,8 @@ class Result:
     scale_err_gpa: float = nan
     scale: str
     sensor: str
+    lambda0_nm: float = nan
+    lambda0_per_cm: float = nan
     temperature_k: float = nan
     r1_nm: float = nan
     r1_err_nm: float = nan
