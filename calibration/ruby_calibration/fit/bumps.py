@@ -1,6 +1,5 @@
 """Where a line may be: bumps of any width, found without a model of the background."""
 
-from collections.abc import Iterator
 from math import sqrt
 
 import numpy as np
@@ -15,6 +14,7 @@ DETECTION_SIGMAS = 5.0
 _BOXES = np.array([0.5, 0.0, -1.5, 0.0, 1.5, 0.0, -0.5])
 """On a running sum taken every half box: the middle box, less the mean of its two neighbours."""
 _WIDEST_BOX_NM = 8.0
+_CLUSTER_STEPS = 10
 _LEAK = 0.05
 """The share of a line that may be left over when its pseudo-Voigt is taken away."""
 
@@ -64,26 +64,37 @@ def line_at(frame: Frame, contrast: FloatArray, index: int, box: int) -> Line:
     return Line(nm, 0.8 * box * frame.pixel_nm, 1.6 * float(contrast[index]) / box)
 
 
-def strongest_bump(
+def tallest_bumps(
     frame: Frame, rest: FloatArray, sigma: FloatArray, explained: FloatArray
-) -> Line | None:
-    """The most significant bump in `rest`, which is the frame less the lines `explained`."""
-    best = max(_best_of_each_size(frame, rest, sigma, explained), key=lambda each: each[0])
-    return best[1] if best[0] >= DETECTION_SIGMAS else None
+) -> list[Line]:
+    """The tallest significant bump in `rest`, and then its neighbours of the same size.
 
-
-def _best_of_each_size(
-    frame: Frame, rest: FloatArray, sigma: FloatArray, explained: FloatArray
-) -> Iterator[tuple[float, Line]]:
+    `rest` is the frame less the lines that are already `explained`.
+    """
     sizes = boxes(frame, 0.0, _WIDEST_BOX_NM)
     contrasts = Contrast(rest, sizes[-1])
+    tallest, bumps = 0.0, []
     for box in sizes:
         contrast = contrasts.of(box)
         noise = box_sigma(frame, box) * sigma[:: box // 2]
         if rest.size > 12 * box > 24:
             # Fringes and a curved continuum are noise too, at their own scale.
             noise = np.maximum(noise, 1.2 * np.sort(np.abs(contrast))[contrast.size // 2])
-        leak = _LEAK * box * uniform_filter1d(explained, 2 * box)[:: box // 2]
-        significance = (contrast - leak) / noise
-        index = int(significance.argmax())
-        yield float(significance[index]), line_at(frame, contrast, index, box)
+        own = contrast - _LEAK * box * uniform_filter1d(explained, 2 * box)[:: box // 2]
+        # The power favours the sharper reading: two lines, rather than one that spans both.
+        height = np.where(own > DETECTION_SIGMAS * noise, own - 2 * noise, 0.0) / box**1.15
+        if height.max() > tallest:
+            tallest = height.max()
+            bumps = [line_at(frame, contrast, index, box) for index in _cluster(height)]
+    return bumps
+
+
+def _cluster(height: FloatArray) -> list[int]:
+    top = int(height.argmax())
+    near = range(max(top - _CLUSTER_STEPS, 1), min(top + _CLUSTER_STEPS, height.size - 1))
+    peaks = [
+        i
+        for i in near
+        if abs(i - top) > 1 and height[i - 1] < height[i] >= max(height[i + 1], 0.1 * height[top])
+    ]
+    return [top, *sorted(peaks, key=lambda i: abs(i - top))[:3]]

@@ -176,6 +176,13 @@ def improvement(simple: Doublet, elaborate: Doublet) -> tuple[float, float]:
     return before - after, (before - after) / max(before - noise, before - after, 1.0)
 
 
+def loss(simple: Doublet, elaborate: Doublet) -> float:
+    """What the simpler fit of a window leaves unexplained, as a share of its signal."""
+    usable = simple.frame.usable[simple.window]
+    before, after = (float(usable @ fit.problem.residual**2) for fit in (simple, elaborate))
+    return float(max(before - after, 0.0) / (usable @ simple.problem.signal() ** 2)) ** 0.5
+
+
 def as_merged(doublet: Doublet) -> Doublet:
     """Fit again, from the usual doublet with the same centre of gravity."""
     area = sum(line.area for line in doublet.ruby)

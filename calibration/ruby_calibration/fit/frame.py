@@ -33,6 +33,8 @@ class Frame:
     noise: Noise
     clipped: Mask
     """Pixels at full scale."""
+    reaches_full_scale: bool
+    """False if `clipped` is only inferred from a flat top."""
     usable: Mask
     """Pixels that are neither clipped nor hit by a spike."""
     temperature_k: float | None
@@ -96,10 +98,12 @@ def make_frame(
     if not 1e-6 < steps[1] <= _COARSEST_PIXEL_NM:
         raise RejectedError(Flag.BAD_DATA if steps[1] < 1 else Flag.UNDERSAMPLED)
     usable = ~clipped
-    noise = measure_noise(y[usable] if np.count_nonzero(clipped) * 10 > y.size > 100 else y)
-    return Frame(
-        x, y, low, high - low, float(steps[1]), noise, clipped, usable, _positive(temperature_k)
-    )
+    pixel_nm = float(steps[1])
+    is_much_clipped = 0.1 * y.size < np.count_nonzero(clipped) < y.size - _MIN_PIXELS
+    noise = measure_noise(y[usable] if is_much_clipped else y, pixel_nm)
+    kelvin, is_known = _positive(temperature_k), _positive(saturation) is not None
+    is_certain = is_adc_limit(high) or (is_known and high >= 0.99 * (saturation or 0))
+    return Frame(x, y, low, high - low, pixel_nm, noise, clipped, is_certain, usable, kelvin)
 
 
 def _positive(value: float | None) -> float | None:

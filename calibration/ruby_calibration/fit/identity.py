@@ -1,6 +1,5 @@
 """Is a fitted candidate the ruby doublet? Splitting, widths, heights and company decide."""
 
-from collections.abc import Sequence
 from math import hypot, log
 
 from ruby_calibration.fit import physics
@@ -33,7 +32,7 @@ def oddness(r1: Line, r2: Line, temperature_k: float | None) -> float:
     """The distance from the textbook doublet, in rough standard deviations."""
     ratio = log(r2.height / r1.height / max(physics.r2_ratio(temperature_k), 0.02))
     return hypot(
-        (splitting_per_cm(r1, r2) - physics.SPLITTING_PER_CM) / (2 + 2 * r1.fwhm_nm),
+        (splitting_per_cm(r1, r2) - physics.SPLITTING_PER_CM) / (1.3 + 1.3 * r1.fwhm_nm),
         log(r2.fwhm_nm / r1.fwhm_nm / 0.85) / 0.3,
         ratio / 0.55,
     )
@@ -70,7 +69,9 @@ def objection(doublet: Doublet) -> Flag | None:
     if not all(frame.x[0] < line.nm < frame.x[-1] for line in doublet.ruby):
         return Flag.EDGE
     low, high = physics.R1_RANGE_NM
-    if not low < r1.nm < high or r1.fwhm_nm > physics.WIDEST_LINE_NM or doublet.misfit > 0.2:
+    if not low < r1.nm < high or r1.fwhm_nm > physics.WIDEST_LINE_NM or doublet.misfit > 0.15:
+        return Flag.NOT_RUBY
+    if not -0.8 < r1.lorentzian < 2:
         return Flag.NOT_RUBY
     if r1.fwhm_nm < 1.2 * frame.pixel_nm:
         return Flag.UNDERSAMPLED
@@ -87,7 +88,7 @@ def rivals(doublet: Doublet, share: float) -> list[Line]:
         for line in doublet.others
         if line.height > share * r1.height
         and line.area > 0.5 * share * r1.area
-        and 0.25 < line.fwhm_nm / r1.fwhm_nm < 2.5
+        and 0.25 < line.fwhm_nm / r1.fwhm_nm < (4 if line.overlaps(r1, 1.5) else 2.5)
     ]
 
 
@@ -133,18 +134,18 @@ def _objection_to_pair(doublet: Doublet, r2: Line) -> Flag | None:
 
 
 def _objection_from_company(doublet: Doublet, r2: Line) -> Flag | None:
-    """Ruby outshines its own sidebands; a doubtful pair among equals is part of something else."""
-    r1 = doublet.r1
-    strong = rivals(doublet, 0.5)
-    if not is_textbook(r1, r2, doublet.frame.temperature_k) or r1.nm > _FAR_RED_NM:
-        hot = heat_explains(r1, doublet.frame.temperature_k)
-        alike = [line for line in strong if line.fwhm_nm > 0.5 * r1.fwhm_nm or not hot]
-        return Flag.NOT_RUBY if alike else None
-    return Flag.NOT_RUBY if _is_fringe(r1, r2, strong) else None
+    """Ruby outshines its own sidebands; a doubtful pair among equals is part of something else.
 
-
-def _is_fringe(r1: Line, r2: Line, strong: Sequence[Line]) -> bool:
-    period = r1.nm - r2.nm
-    alike = [line.nm for line in strong if 0.6 < line.fwhm_nm / r1.fwhm_nm < 1.6]
-    in_step = [nm for nm in alike if abs(((nm - r1.nm) / period + 0.5) % 1 - 0.5) < 0.2]
-    return len(in_step) >= 3 or (len(alike) >= 6 and r2.height > 0.8 * r1.height)
+    The more company there is, the closer to the textbook the doublet has to be.
+    """
+    r1, kelvin = doublet.r1, doublet.frame.temperature_k
+    alike = [line for line in rivals(doublet, 0.15) if line.fwhm_nm > 0.55 * r1.fwhm_nm]
+    tallest = max((line.height for line in alike), default=0.0) / r1.height
+    elsewhere = [line for line in rivals(doublet, 2.0) if not line.overlaps(r1, 3.0)]
+    if tallest < 0.5 and len(alike) < 4 and (not elsewhere or heat_explains(r1, kelvin)):
+        return None
+    if r1.nm > _FAR_RED_NM or doublet.sigmas[1] < 6 or blur(r1, r2) > 1.0:
+        return Flag.NOT_RUBY
+    is_crowd = tallest > 3 or len(alike) > 2
+    allowed = 0.7 * _USUAL_ODDNESS if is_crowd else _USUAL_ODDNESS
+    return Flag.NOT_RUBY if oddness(r1, r2, kelvin) > allowed else None

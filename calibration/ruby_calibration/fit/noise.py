@@ -12,8 +12,9 @@ from scipy.ndimage import median_filter
 from ruby_calibration.arrays import FloatArray
 
 _MEDIAN_TO_SIGMA = 1.4826
-_SAMPLES = 600
+_SAMPLES = 500
 _LONGEST_LAG = 16
+_WIDEST_SMOOTHING_NM = 0.3
 _WHITE_RATIO, _SETTLED_RATIO = 1.22, 1.33
 _MAP_PIXELS = 41
 _LEAST_SIGMA = 1e-9
@@ -34,10 +35,11 @@ class Noise(NamedTuple):
         return 1.0 if self.lag == 1 else 1.1 * self.lag
 
 
-def measure_noise(y: FloatArray) -> Noise:
-    """Second differences grow with their lag until it outlasts any smoothing."""
+def measure_noise(y: FloatArray, pixel_nm: float) -> Noise:
+    """Differences grow with their lag until it outlasts any smoothing."""
+    longest = min(max(_WIDEST_SMOOTHING_NM / pixel_nm, 2), y.size / 20, _LONGEST_LAG)
     lag, sigma = 1, _sigma(y, 1)
-    while lag < _LONGEST_LAG and 40 * lag <= y.size:
+    while 2 * lag <= longest:
         wider = _sigma(y, 2 * lag)
         if wider <= (_WHITE_RATIO if lag == 1 else _SETTLED_RATIO) * sigma:
             return Noise(max(sigma, wider if lag > 1 else 0.0, _LEAST_SIGMA), lag)
@@ -47,9 +49,9 @@ def measure_noise(y: FloatArray) -> Noise:
 
 def noise_map(y: FloatArray, noise: Noise) -> FloatArray:
     """Sigma pixel by pixel: it rises on bright lines and on the glow of a hot sample."""
-    size = np.pad(np.abs(_second_difference(y, noise.lag)), noise.lag, mode="reflect")
-    local = median_filter(size, min(_MAP_PIXELS * noise.lag, y.size // 2 | 1), mode="mirror")
-    sigma: FloatArray = np.maximum(_MEDIAN_TO_SIGMA / sqrt(6) * local, noise.sigma)
+    size = np.pad(_roughness(y, noise.lag), 2 * noise.lag, mode="reflect")
+    local = median_filter(size, min(_MAP_PIXELS * noise.lag, y.size // 2) | 1, mode="mirror")
+    sigma: FloatArray = np.maximum(_MEDIAN_TO_SIGMA * local, noise.sigma)
     return sigma
 
 
@@ -72,18 +74,26 @@ def variance_from_residual(residual: FloatArray, signal: FloatArray, noise: Nois
     # A variance from few pixels is more often too small than too large.
     high_variance = _clipped_mean(high) / 6 * (1 + 4 / high.size)
     gain = max(high_variance - low_variance, 0) / (level[on_line].sum() / high.size - low_signal)
+    # The wings have shot noise too. More on the line than they allow is misfit, and must show.
+    in_wings = low_variance * (1 + 4 / sqrt(low.size)) - 0.8 * noise.sigma**2
+    gain = min(gain, max(in_wings, 0.5 * low_variance) / max(low_signal, 0.005 * top))
     floor = max(low_variance - gain * low_signal, 0.2 * low_variance, least)
     variance: FloatArray = floor + gain * np.abs(signal)
     return variance
 
 
-def _second_difference(y: FloatArray, lag: int, stride: int = 1) -> FloatArray:
-    middle = y[lag:-lag:stride]
-    return y[2 * lag :: stride] + y[: -2 * lag : stride] - middle - middle
+def _second_difference(y: FloatArray, lag: int) -> FloatArray:
+    middle = y[lag:-lag]
+    return y[2 * lag :] + y[: -2 * lag] - middle - middle
+
+
+def _roughness(y: FloatArray, lag: int) -> FloatArray:
+    """The size of the fourth difference, which passes white noise unchanged and little else."""
+    return np.abs(_second_difference(_second_difference(y, lag), lag)) * 70**-0.5
 
 
 def _sigma(y: FloatArray, lag: int) -> float:
-    size = np.abs(_second_difference(y, lag, max(y.size // _SAMPLES, 1) | 1))
+    size = _roughness(y, lag)[:: max(y.size // _SAMPLES, 1)].copy()
     size.sort()
     middle = size.size // 2
     # The mean of the central half, since a median of whole counts moves in steps.
@@ -92,8 +102,8 @@ def _sigma(y: FloatArray, lag: int) -> float:
     if size[middle] < 1e-12:
         # Most pixels are equal: sparse photons, or counts cut off at zero.
         bulk = size[: max(size.size * 49 // 50, 1)]
-        return sqrt(float(bulk @ bulk) / bulk.size / 6)
-    return 1.44 * typical / sqrt(6)
+        return sqrt(float(bulk @ bulk) / bulk.size)
+    return 1.44 * typical
 
 
 def _clipped_mean(squares: FloatArray) -> float:

@@ -6,24 +6,26 @@ from math import log
 
 from ruby_calibration.fit import identity, physics
 from ruby_calibration.fit.doublet import (
-    CLEAN_MISFIT,
     Doublet,
     Guess,
     as_merged,
     fit_doublet,
     fit_without_spikes,
     improvement,
+    loss,
     usual_r2,
 )
 from ruby_calibration.fit.flags import Flag, RejectedError
 from ruby_calibration.fit.frame import Frame
+from ruby_calibration.fit.fringes import is_fringe
 from ruby_calibration.fit.lines import Line
 from ruby_calibration.fit.noise import noise_map
 from ruby_calibration.fit.spikes import evident_spikes
 from ruby_calibration.fit.survey import survey
 
 _MOST_READINGS = 6
-MERGED_BLUR = 1.1
+_MERGED_BLUR = 1.1
+_NEEDLESS_SHARE = 0.05
 
 
 def search(frame: Frame) -> Doublet:
@@ -37,6 +39,10 @@ def search(frame: Frame) -> Doublet:
         if any(_is_settled(doublet, guess) for doublet in accepted):
             continue
         doublet, objection = _examine(frame, guess)
+        if objection is None and (
+            is_fringe(doublet) or not doublet.r1.overlaps(guess.ruby[0], 0.6)
+        ):
+            objection = Flag.NOT_RUBY
         if objection is None:
             accepted.append(doublet)
         else:
@@ -92,35 +98,34 @@ def _cost(oddness: float) -> float:
 def _merit(doublet: Doublet) -> float:
     r1, r2 = doublet.r1, doublet.r2
     oddness = identity.oddness(r1, r2, doublet.frame.temperature_k) if r2 else 4.0
-    return _strength(r1) - _cost(oddness) - 10 * doublet.misfit - 0.5 * doublet.merged
+    unexplained = sum(line.overlaps(r1, 1.5) for line in identity.rivals(doublet, 0.5))
+    doubts = 10 * doublet.misfit + 0.5 * doublet.merged + 0.7 * unexplained
+    return _strength(r1) - _cost(oddness) - doubts
 
 
 def _is_settled(doublet: Doublet, guess: Guess) -> bool:
     """Whether this reading could not displace a doublet that is already accepted."""
     r1, r2 = doublet.r1, doublet.r2
     if r2 and identity.is_textbook(r1, r2, doublet.frame.temperature_k) and doublet.misfit < 0.05:
-        return True
+        return not identity.rivals(doublet, 0.5)
     return _strength(guess.ruby[0]) < _merit(doublet) - 0.3
 
 
 def _simplest_fit(frame: Frame, guess: Guess) -> Doublet:
-    """Without the wide lines that overlap the doublet, if it can do without them.
+    """Without the lines that overlap the doublet, if it can do without them.
 
     The survey needs such lines to make up a skewed shape or an uneven background.
     """
-    r1 = guess.ruby[0]
-    needless = [
-        other
-        for other in guess.others
-        if other.fwhm_nm > 0.4 * r1.fwhm_nm and any(other.overlaps(line) for line in guess.ruby)
-    ]
-    if needless:
-        others = tuple(other for other in guess.others if other not in needless)
-        doublet = fit_without_spikes(frame, replace(guess, others=others))
-        in_place = doublet.r1.overlaps(r1, 0.3) and doublet.r1.fwhm_nm < 2 * r1.fwhm_nm
-        if in_place and doublet.misfit < 1.4 * CLEAN_MISFIT:
-            return doublet
-    return fit_without_spikes(frame, guess)
+    doublet = fit_without_spikes(frame, guess)
+    r1 = doublet.r1
+    close = [o for o in doublet.others if any(o.overlaps(line) for line in doublet.ruby)]
+    wide = [o for o in close if o.fwhm_nm > 0.45 * r1.fwhm_nm]
+    for needless in (close, wide) if 0 < len(wide) < len(close) else (close,) if close else ():
+        simpler = Guess(guess.ruby, tuple(o for o in doublet.others if o not in needless))
+        trial = fit_doublet(doublet.frame, simpler, doublet.window)
+        if improvement(trial, doublet)[0] < 20 or loss(trial, doublet) < _NEEDLESS_SHARE:
+            return fit_without_spikes(doublet.frame, trial.guess)
+    return doublet
 
 
 def _examine(frame: Frame, guess: Guess) -> tuple[Doublet, Flag | None]:
@@ -130,7 +135,7 @@ def _examine(frame: Frame, guess: Guess) -> tuple[Doublet, Flag | None]:
     r1, r2 = doublet.r1, doublet.r2
     if r2 is None or r1.fwhm_nm < 0.9 or r1.fwhm_nm > 1.3 * physics.WIDEST_LINE_NM:
         return doublet, identity.objection(doublet)
-    if identity.blur(r1, r2) > MERGED_BLUR or identity.objection(doublet):
+    if identity.blur(r1, r2) > _MERGED_BLUR or identity.objection(doublet):
         merged = as_merged(doublet)
         gain, share = improvement(merged, doublet)
         is_worse = gain > 15 and share > 0.5 and merged.misfit > 0.005

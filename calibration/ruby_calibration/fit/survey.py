@@ -6,7 +6,7 @@ import numpy as np
 
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.fit import physics
-from ruby_calibration.fit.bumps import DETECTION_SIGMAS, strongest_bump
+from ruby_calibration.fit.bumps import DETECTION_SIGMAS, tallest_bumps
 from ruby_calibration.fit.frame import Frame, Mask, bridge
 from ruby_calibration.fit.lines import Background, Line, profile
 from ruby_calibration.fit.solver import Problem, significance
@@ -26,13 +26,15 @@ def survey(frame: Frame, sigma: FloatArray) -> tuple[Frame, list[Line]]:
         explained = profile(lines, frame.x)
         hidden = ignored | (frame.clipped & (explained > 0.5 * frame.y))
         rest = bridge(frame.x, frame.y - explained, hidden)
-        bump = strongest_bump(frame, rest, sigma, np.abs(explained))
-        if bump is None or _is_negligible(bump, lines, frame):
+        bumps = tallest_bumps(frame, rest, sigma, np.abs(explained))
+        if not bumps or _is_negligible(bump := bumps[0], lines, frame):
             break
         near = sorted(lines, key=lambda line: abs(line.nm - bump.nm))[:_MOST_NEIGHBOURS]
         near = [line for line in near if line.overlaps(bump, 2.0)]
         far = [line for line in lines if line not in near]
-        problem = _fit_lines(frame, sigma, [bump, *near], far)
+        # A neighbour left out would distort the fit, but a spike's neighbours are more spikes.
+        fresh = bumps if bump.fwhm_nm > 2 * frame.pixel_nm or frame.pixel_nm > 0.2 else [bump]
+        problem = _fit_lines(frame, sigma, [*fresh, *near], far)
         if (spike := _spike(frame, sigma, bump, problem)) is not None:
             frame = frame.without(spike)
             continue
@@ -73,7 +75,7 @@ def _fit_lines(
         problem = Problem(x, y, lines, background, (), NARROWEST_PIXELS * frame.pixel_nm)
         # Relative errors keep a tall line's misfit from outweighing a small neighbour.
         variance = sigma[window] ** 2 * frame.noise.redundancy
-        variance += (_SHAPE_ERROR * (y - background.level)) ** 2
+        variance += _SHAPE_ERROR**2 * (problem.signal() ** 2 + 0.1 * lines[0].height ** 2)
         problem.solve(frame.usable[window] / variance, 0.03, steps=12)
         grown = problem.lines[0].fwhm_nm > 1.6 * lines[0].fwhm_nm
         lines = problem.lines

@@ -1,7 +1,7 @@
 """Two rubies at pressures so close that their doublets overlap."""
 
 from ruby_calibration.fit.doublet import CLEAN_MISFIT, Doublet, Guess, fit_doublet, improvement
-from ruby_calibration.fit.identity import could_pair
+from ruby_calibration.fit.identity import could_pair, objection
 from ruby_calibration.fit.lines import Line
 from ruby_calibration.fit.uncertainty import Errors
 
@@ -31,7 +31,8 @@ def as_two_rubies(doublet: Doublet, errors: Errors) -> Doublet | None:
     if best is None or improvement(best, doublet)[0] > 15 + 0.2 * most:
         return None
     first, second = sorted((best.ruby[:2], best.ruby[2:]), key=lambda pair: -pair[0].height)
-    return fit_doublet(frame, Guess(first + second, others), window)
+    twin = fit_doublet(frame, Guess(first + second, others), window)
+    return twin if _is_credible(twin) and objection(twin) is None else None
 
 
 def are_distinct(twin: Doublet) -> bool:

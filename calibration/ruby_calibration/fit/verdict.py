@@ -6,7 +6,7 @@ from math import hypot, isfinite, nan
 import numpy as np
 
 from ruby_calibration.fit import identity, physics
-from ruby_calibration.fit.doublet import Doublet
+from ruby_calibration.fit.doublet import CLEAN_MISFIT, Doublet
 from ruby_calibration.fit.flags import HARMLESS, MESSAGES, Flag, RejectedError
 from ruby_calibration.fit.lines import Curve, Line
 from ruby_calibration.fit.result import Fit, Status
@@ -121,9 +121,7 @@ def _of_pixels(doublet: Doublet) -> Iterator[Finding]:
     usable = frame.usable[doublet.window]
     if np.count_nonzero(usable) < usable.size:
         clipped = frame.clipped[doublet.window]
-        if (
-            clipped & (doublet.problem.signal(0, len(doublet.ruby)) > 0.3 * _ceiling(doublet))
-        ).any():
+        if _is_saturated(doublet):
             yield Flag.SATURATED, 0.01 * r1.fwhm_nm + 0.05 * clipped.sum() * frame.pixel_nm
         if (~usable & ~clipped).any():
             yield Flag.SPIKES, 0.0
@@ -133,9 +131,15 @@ def _of_pixels(doublet: Doublet) -> Iterator[Finding]:
         yield Flag.GAP, 0.1 * r1.fwhm_nm
 
 
-def _ceiling(doublet: Doublet) -> float:
-    y = doublet.problem.y
-    return min(float(y.max() - y.min()), doublet.r1.height)
+def _is_saturated(doublet: Doublet) -> bool:
+    """A flat top may be chance. It is believed if the line, fitted to its flanks, overshoots it."""
+    problem, signal = doublet.problem, doublet.problem.signal(0, len(doublet.ruby))
+    ceiling = min(float(np.ptp(problem.y)), doublet.r1.height)
+    on_ruby = doublet.frame.clipped[doublet.window] & (signal > 0.3 * ceiling)
+    if doublet.frame.reaches_full_scale or np.count_nonzero(on_ruby) > 12:
+        return bool(on_ruby.any())
+    overshoot = -problem.residual - 0.02 * signal - 2 * np.sqrt(doublet.variance)
+    return bool((overshoot[on_ruby] > 0).any())
 
 
 def _of_shape(doublet: Doublet, errors: Errors) -> Iterator[Finding]:
@@ -147,7 +151,7 @@ def _of_shape(doublet: Doublet, errors: Errors) -> Iterator[Finding]:
     if certain > 0.04 + 0.04 * width or doublet.misfit > 0.05 or not doublet.converged:
         yield Flag.DISTORTED, hypot(shift, doublet.misfit * width)
     else:
-        yield None, error_nm
+        yield None, hypot(error_nm, max(doublet.misfit - CLEAN_MISFIT, 0.0) * width)
 
 
 def _of_pair(doublet: Doublet) -> Iterator[Finding]:
@@ -179,11 +183,12 @@ def _of_company(doublet: Doublet) -> Iterator[Finding]:
             yield Flag.TWO_RUBIES, _spread_nm(r1, red)
     for line in doublet.inside:
         is_wide = line.fwhm_nm > 0.45 * r1.fwhm_nm and line.height > 0.1 * r1.height
-        if is_wide and line.overlaps(r1):
+        is_near = any(line.overlaps(each, 1.3) for each in doublet.ruby)
+        if is_wide and (line.overlaps(r1) or (is_near and line.height > 0.2 * r1.height)):
             yield Flag.BLENDED, 0.2 * r1.fwhm_nm
         elif line.height > 0.05 * r1.height:
             yield Flag.OTHER_LINE, 0.0
     if doublet.r2 is None and identity.rivals(doublet, 0.15):
         yield Flag.CROWDED, 0.0
-    elif any(line.fwhm_nm > 0.7 * r1.fwhm_nm for line in identity.rivals(doublet, 1.0)):
+    elif any(line.fwhm_nm > 0.7 * r1.fwhm_nm for line in identity.rivals(doublet, 0.6)):
         yield Flag.CROWDED, 0.0
