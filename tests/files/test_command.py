@@ -15,7 +15,7 @@ from tests.files.samples import AXIS_NM, COUNTS, R1_NM, lines, ruby_counts, save
 from tests.support.common import ROOT, run_cli, shared, unavailable
 
 from ruby_calibration.lamp import AxisCalibration, LampLine
-from ruby_ioc.batch import pool, progress
+from ruby_ioc.batch import measure, pool, progress
 
 
 @pytest.fixture
@@ -82,6 +82,13 @@ def test_a_batch_goes_on_past_bad_files_in_natural_order(fit):
     ]
     assert all(row["message"] for row in rows if row["pressure_gpa"] is None)
     assert len({tuple(row) for row in rows}) == 1
+
+
+def test_a_fault_in_the_fit_costs_only_its_own_row(fit, monkeypatch):
+    monkeypatch.setattr(measure, "fit_spectrum", lambda *_, **__: 1 / 0)
+    rows = fit(save(Path("a.spe"), spe2([[COUNTS], [COUNTS]])), code=1)
+    assert [(row["frame"], row["status"]) for row in rows] == [(1, "error"), (2, "error")]
+    assert "ZeroDivisionError" in rows[0]["message"]
 
 
 def test_patterns_are_expanded_without_a_shell(fit):

@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import isnan, nan
 from pathlib import Path
 
+from ruby_calibration.errors import InputError
 from ruby_calibration.fit import Fit, Status, hydrostaticity
 from ruby_calibration.sensor import Sensor
 from ruby_calibration.sensors import fit_spectrum, line_position
@@ -22,10 +23,21 @@ def measure_file(path: Path, recipe: Recipe) -> list[Result]:
 
 def measure_frames(frames: Iterable[Frame | Failure], recipe: Recipe) -> list[Result]:
     """A result for each frame. No fit starts from another, so their order changes nothing."""
-    return [
-        _failed(frame, recipe) if isinstance(frame, Failure) else _measure(frame, recipe)
-        for frame in frames
-    ]
+    return [_result_of(frame, recipe) for frame in frames]
+
+
+def _result_of(frame: Frame | Failure, recipe: Recipe) -> Result:
+    if isinstance(frame, Failure):
+        return _failed(frame, recipe)
+    try:
+        return _measure(frame, recipe)
+    except InputError:
+        raise  # a plot could not be written, and nor will the next
+    except Exception as error:  # noqa: BLE001 (one strange frame must not end a night's batch)
+        failure = Failure(
+            frame.path, f"this spectrum defeated the fit ({error!r}): please report it"
+        )
+        return replace(_failed(failure, recipe), frame=frame.spectrum.frame)
 
 
 def _failed(failure: Failure, recipe: Recipe) -> Result:
