@@ -39,7 +39,9 @@ class Dpo2024b(ScpiMeter):
                 ";".join(f":WFMOUTPRE:{field}?" for field in _SCALING),
                 ";".join([NUMBER] * len(_SCALING)),
             )
-            points, x_step, x_zero, x_offset, y_step, y_offset, y_zero = map(float, reply.split(";"))
+            points, x_step, x_zero, x_offset, y_step, y_offset, y_zero = map(
+                float, reply.split(";")
+            )
             if not (2 <= points <= _LONGEST_RECORD and x_step > 0):
                 raise InstrumentError(f"senseless scaling: {reply[:60]}")
             raw = np.frombuffer(self._curve(2 * int(points)), ">i2").astype(np.float64)

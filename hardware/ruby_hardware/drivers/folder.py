@@ -57,7 +57,6 @@ class WatchedFolder:
         self._read_file = read_file
         self._axis = StoredAxis()
         self._whole_nm: NDArray[np.float64] = np.empty(0)
-        self._doubted_size = 0
 
     def connect(self) -> str:
         if (files := self._scan(None)) and not self._whole_nm.size:
@@ -108,11 +107,8 @@ class WatchedFolder:
         if _signature(path.stat()) != signature:
             raise ValueError("it changed while it was read")
         if _is_part(wavelength_nm, self._whole_nm):
-            # The user may have narrowed the range: then the next file ends at the same place.
-            before, self._doubted_size = self._doubted_size, counts.size
-            if before != counts.size:
-                raise ValueError("it is cut short")
-        self._whole_nm, self._doubted_size = wavelength_nm, 0
+            raise ValueError("it is cut short; if the range was narrowed, restart the IOC")
+        self._whole_nm = wavelength_nm
         axis = self._axis.of(wavelength_nm)
         return Frame(counts, axis, math.nan, self._options.full_scale_counts)
 

@@ -173,7 +173,7 @@ class _Session:
         if len(handles) > 1 and not serial_number:
             raise InstrumentError(f"{len(handles)} are plugged in: give serial_number")
         seen = []
-        for self._handle in handles:  # noqa: B020 - kept, for `end` to reach
+        for self._handle in handles:
             try:
                 device = SeaBreezeDevice(self._handle)
                 device.open()

@@ -37,13 +37,13 @@ class Pm100(ScpiMeter):
         return float(self._ask("MEAS:POW?", f"{NUMBER}|[-+]?INFINITY"))
 
     def _settings_hold(self) -> bool:
+        if "no sensor" in self._ask("SYST:SENS:IDN?", ".*,.*").lower():
+            raise RefusedError("no sensor is plugged in")
         wavelength_nm = float(self._ask("SENS:CORR:WAV?", NUMBER))
         unit = self._ask("SENS:POW:UNIT?", "W|DBM")
         return unit.upper() == "W" and abs(wavelength_nm - self._wavelength_nm) <= 1
 
     def _set_up(self) -> None:
-        if "no sensor" in self._ask("SYST:SENS:IDN?", ".*,.*").lower():
-            raise RefusedError("no sensor is plugged in")
         self._talk.send("SENS:POW:UNIT W")
         self._talk.send("SENS:POW:RANG:AUTO 1")
         self._talk.send("SENS:AVER:COUN 1")

@@ -36,24 +36,14 @@ class Fault(StrEnum):
     """Requests are obeyed. Their replies arrive after the fault, just ahead of the next one."""
 
 
-class Wire(ABC):
-    """Serves one emulator, from threads of its own."""
+class Cable(ABC):
+    """A connection that can have a `Fault`."""
 
-    port: str
-    """For the `port` option of a driver."""
-    visa: str
-    """The same, as a VISA resource."""
-
-    def __init__(self, emulator: Emulator) -> None:
-        self.emulator = emulator
+    def __init__(self) -> None:
         self.fault = Fault.NONE
-        self.requests: deque[bytes] = deque(maxlen=1000)
-        """The latest that were put on the wire, obeyed or not."""
-        self._busy = threading.Lock()
         self._switch = threading.RLock()
         self._late: deque[bytes] = deque(maxlen=8)
         self._noise = random.Random(0)
-        self._booting = False
 
     def set_fault(self, fault: Fault) -> None:
         """Start or end a fault."""
@@ -71,6 +61,52 @@ class Wire(ABC):
             self.set_fault(Fault.UNPLUGGED)
             self.set_fault(fault)
 
+    def close(self) -> None:
+        """Stop serving for good."""
+        self.set_fault(Fault.UNPLUGGED)
+
+    def spoil(self, reply: bytes) -> bytes:
+        """What arrives of a reply, under the fault in force now."""
+        match self.fault:
+            case Fault.NONE:
+                late = b"".join(self._late)
+                self._late.clear()
+                return late + reply
+            case Fault.GARBAGE:
+                return b"\xfe" + self._noise.randbytes(61) + b"\r\n"
+            case Fault.HALF_FRAME:
+                return reply[: len(reply) // 2]
+            case Fault.LATE if reply:
+                self._late.append(reply)
+        return b""
+
+    @abstractmethod
+    def power_cycle(self) -> None:
+        """Restart the instrument."""
+
+    @abstractmethod
+    def _plug_in(self) -> None: ...
+
+    @abstractmethod
+    def _unplug(self) -> None: ...
+
+
+class Wire(Cable):
+    """Serves one emulator, from threads of its own."""
+
+    port: str
+    """For the `port` option of a driver."""
+    visa: str
+    """The same, as a VISA resource."""
+
+    def __init__(self, emulator: Emulator) -> None:
+        super().__init__()
+        self.emulator = emulator
+        self.requests: deque[bytes] = deque(maxlen=1000)
+        """The latest that were put on the wire, obeyed or not."""
+        self._busy = threading.Lock()
+        self._booting = False
+
     def power_cycle(self) -> None:
         """Restart the instrument. The link survives, as a serial line does."""
         with self._switch:
@@ -84,9 +120,8 @@ class Wire(ABC):
             self._booting = False
 
     def close(self) -> None:
-        """Stop serving for good."""
         self.emulator.interrupt.set()
-        self.set_fault(Fault.UNPLUGGED)
+        super().close()
 
     def _serve(self, receive: Callable[[], bytes], send: Callable[[bytes], object]) -> None:
         buffer = bytearray()
@@ -106,28 +141,7 @@ class Wire(ABC):
                 reply = b"" if self.fault is Fault.GARBAGE else self.emulator.respond(request)
             except InterruptedError:
                 return b""
-            return self._spoil(reply)
-
-    def _spoil(self, reply: bytes) -> bytes:
-        """Apply the fault in force now, which may have begun during an exposure."""
-        match self.fault:
-            case Fault.NONE:
-                late = b"".join(self._late)
-                self._late.clear()
-                return late + reply
-            case Fault.GARBAGE:
-                return b"\xfe" + self._noise.randbytes(61) + b"\r\n"
-            case Fault.HALF_FRAME:
-                return reply[: len(reply) // 2]
-            case Fault.LATE:
-                self._late.append(reply)
-        return b""
-
-    @abstractmethod
-    def _plug_in(self) -> None: ...
-
-    @abstractmethod
-    def _unplug(self) -> None: ...
+            return self.spoil(reply)
 
 
 class TcpWire(Wire):
@@ -148,7 +162,7 @@ class TcpWire(Wire):
 
     def _plug_in(self) -> None:
         self._listener.listen()
-        self._acceptor = _start(self._accept, self._listener)
+        self._acceptor = start_thread(self._accept, self._listener)
 
     def _unplug(self) -> None:
         _hang_up(self._listener)
@@ -164,7 +178,7 @@ class TcpWire(Wire):
                 listener.settimeout(0.25)  # not every system wakes `accept` on closing
                 client, _ = listener.accept()
                 self._clients.add(client)
-                _start(self._serve_client, client)
+                start_thread(self._serve_client, client)
 
     def _serve_client(self, client: socket.socket) -> None:
         with client, contextlib.suppress(OSError):
@@ -196,7 +210,7 @@ class PtyWire(Wire):
         os.set_blocking(ours, False)
         self._name.symlink_to(os.ttyname(theirs))
         self._pulled = threading.Event()
-        _start(self._serve_pty, ours, theirs, self._pulled)
+        start_thread(self._serve_pty, ours, theirs, self._pulled)
 
     def _unplug(self) -> None:
         self._name.unlink()
@@ -233,7 +247,8 @@ def _hang_up(connection: socket.socket) -> None:
         connection.shutdown(socket.SHUT_RDWR)
 
 
-def _start(target: Callable[..., None], *args: object) -> threading.Thread:
+def start_thread(target: Callable[..., None], *args: object) -> threading.Thread:
+    """Run something in a thread that cannot keep the process alive."""
     thread = threading.Thread(target=target, args=args, name="emulator", daemon=True)
     thread.start()
     return thread

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Self, TypeVar, get_args
 
 from ruby_calibration.errors import InputError
-from ruby_hardware.emulators.wire import Fault
+from ruby_hardware.emulators.wire import Cable, Fault
 from ruby_hardware.simulation import catalogue
 from ruby_hardware.simulation.cell import Cell
 from ruby_hardware.simulation.replay import Measured
@@ -57,7 +57,7 @@ class SimulatedBench:
         """For each kind of instrument, the section of a configuration that points at it."""
         return {kind: dict(rig.table) for kind, rig in self._rigs.items()}
 
-    def server(self, kind: str) -> catalogue.Server:
+    def server(self, kind: str) -> Cable:
         """What stands in for an instrument. Most are a `Wire`, which has the `emulator`."""
         servers = {name: rig.server for name, rig in self._rigs.items() if rig.server}
         return _choose("instrument", kind, servers)

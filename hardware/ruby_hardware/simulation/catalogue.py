@@ -2,16 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from ruby_hardware import obp
 from ruby_hardware.emulators.base import Emulator, Optics
 from ruby_hardware.emulators.cobolt import CoboltEmulator
+from ruby_hardware.emulators.dpo2024b import ScopeEmulator
+from ruby_hardware.emulators.folder import SavingProgram
+from ruby_hardware.emulators.meters import LakeShoreEmulator, MultimeterEmulator, Pm100Emulator
+from ruby_hardware.emulators.obis import ObisEmulator
+from ruby_hardware.emulators.ocean_legacy import LegacyEmulator
 from ruby_hardware.emulators.ocean_obp import ObpEmulator, QeProEmulator
-from ruby_hardware.emulators.wire import Fault, PtyWire, TcpWire
+from ruby_hardware.emulators.wire import Cable, PtyWire, TcpWire
 from ruby_hardware.simulation.cell import Cell
 from ruby_hardware.simulation.detector import Detector
 from ruby_hardware.simulation.replay import Measured, Replay
+from ruby_hardware.simulation.signals import coil_ohm, echo_volts
 
 LinkName = Literal["tcp", "pty", "visa", "visa-pty"]
 
@@ -19,23 +27,10 @@ _QE_FULL_SCALE = 200_000
 _MANUAL_MW = 5.0
 
 
-class Server(Protocol):
-    """What stands in for one instrument."""
-
-    def set_fault(self, fault: Fault) -> None:
-        """Start or end a fault."""
-
-    def power_cycle(self) -> None:
-        """Restart the instrument."""
-
-    def close(self) -> None:
-        """Stop for good."""
-
-
 class Rig(NamedTuple):
     """A running stand-in, and the configuration that points a driver at it."""
 
-    server: Server | None
+    server: Cable | None
     table: dict[str, object]
 
 
@@ -77,9 +72,37 @@ def _qe_pro(setting: Setting) -> Rig:
     return setting.wired(QeProEmulator(detector, (0.008, 3600.0)), "ocean-obp", model="QE Pro")
 
 
+def _hdx_emulator(setting: Setting) -> Emulator:
+    return ObpEmulator(setting.detector(2068, 65535), (0.006, 10.0))
+
+
 def _hdx(setting: Setting) -> Rig:
-    emulator = ObpEmulator(setting.detector(2068, 65535), (0.006, 10.0))
-    return setting.wired(emulator, "ocean-obp", model="HDX")
+    return setting.wired(_hdx_emulator(setting), "ocean-obp", model="HDX")
+
+
+def _seabreeze(setting: Setting) -> Rig:
+    """An HDX on the network, which the library reaches without USB."""
+    wire = TcpWire(_hdx_emulator(setting))
+    return Rig(wire, {"driver": "seabreeze", "address": f"127.0.0.1:{wire.tcp_port}"})
+
+
+def _legacy(setting: Setting) -> Rig:
+    emulator = LegacyEmulator(setting.detector(2048, 65535))
+    return setting.wired(emulator, "ocean-legacy", model="USB2000+", baud=115200)
+
+
+def _camera(setting: Setting) -> Rig:
+    from ruby_hardware.emulators.channel_access import CameraStandIn  # caproto only if needed
+
+    ioc = CameraStandIn(setting.detector(1340, 65535))
+    keys = {"prefix": ioc.prefix, "axis_pv": ioc.axis_pv, "ca_address": ioc.address}
+    return Rig(ioc, {"driver": "areadetector", **keys, "rows": [3, 5], "readout_s": 1.0})
+
+
+def _folder(setting: Setting) -> Rig:
+    program = SavingProgram(setting.detector(2048, 65535))
+    keys = {"settle_s": 0.1, "timeout_s": 1.0, "full_scale_counts": 65535}
+    return Rig(program, {"driver": "folder", "folder": str(program.folder), **keys})
 
 
 def _manual(setting: Setting) -> Rig:
@@ -87,11 +110,57 @@ def _manual(setting: Setting) -> Rig:
     return Rig(None, {"driver": "manual"})
 
 
+def _power_meter(setting: Setting) -> Rig:
+    cell = setting.cell
+    emulator = Pm100Emulator(lambda: cell.true_power_mw, cell.laser_nm)
+    return setting.wired(emulator, "pm100", wavelength_nm=cell.laser_nm)
+
+
+def _thermometer(setting: Setting) -> Rig:
+    emulator = LakeShoreEmulator(lambda: setting.cell.temperature_k)
+    # A pty has no parity.
+    keys = {"data_bits": 8, "parity": "none"} if setting.link.endswith("pty") else {}
+    return setting.wired(emulator, "lakeshore", **keys)
+
+
+def _pv_thermometer(setting: Setting) -> Rig:
+    from ruby_hardware.emulators.channel_access import ThermometerStandIn
+
+    ioc = ThermometerStandIn(lambda: setting.cell.temperature_k)
+    return Rig(ioc, {"driver": "pv", "pv": ioc.pv, "ca_address": ioc.address})
+
+
+def _multimeter(setting: Setting) -> Rig:
+    return setting.wired(MultimeterEmulator(lambda: coil_ohm(setting.cell.pressure_gpa)), "scpi")
+
+
+def _oscilloscope(setting: Setting) -> Rig:
+    random = np.random.default_rng(setting.seed)
+    emulator = ScopeEmulator(lambda time_s: echo_volts(time_s, setting.cell.pressure_gpa, random))
+    return setting.wired(emulator, "dpo2024b", resolution="reduced")
+
+
 Maker = Callable[[Setting], Rig]
 
-SPECTROMETERS: dict[str, Maker] = {"ocean-obp": _fast_qe_pro, "qe-pro": _qe_pro, "hdx": _hdx}
+SPECTROMETERS: dict[str, Maker] = {
+    "ocean-obp": _fast_qe_pro,
+    "qe-pro": _qe_pro,
+    "hdx": _hdx,
+    "ocean-legacy": _legacy,
+    "seabreeze": _seabreeze,
+    "areadetector": _camera,
+    "folder": _folder,
+}
 LASERS: dict[str, Maker] = {
     "cobolt": lambda setting: setting.wired(CoboltEmulator(setting.cell), "cobolt"),
+    "obis": lambda setting: setting.wired(ObisEmulator(setting.cell), "obis"),
     "manual": _manual,
 }
-EXTRAS: dict[str, tuple[str, Maker]] = {}
+EXTRAS: dict[str, tuple[str, Maker]] = {
+    "power_meter": ("power_meter", _power_meter),
+    "thermometer": ("thermometer", _thermometer),
+    "pv_thermometer": ("thermometer", _pv_thermometer),
+    "multimeter": ("multimeter", _multimeter),
+    "oscilloscope": ("oscilloscope", _oscilloscope),
+}
+"""Each with the kind of instrument that it is."""

@@ -38,9 +38,8 @@ class Detector:
         curve = 680 + 67 * x - 1.8 * x**2 - 0.2 * x**3
         # Rounded as an instrument stores them, so that the axis it reports is the true one.
         self.coefficients = tuple(float(np.float32(c)) for c in curve.coef)
-        self.wavelength_nm: FloatArray = np.polyval(
-            self.coefficients[::-1], np.arange(pixels, dtype=np.float64) + first_pixel
-        )
+        numbers = np.arange(pixels, dtype=np.float64) + first_pixel
+        self.wavelength_nm = np.polyval(self.coefficients[::-1], numbers).astype(np.float64)
         self._resolution_nm = max(0.15, 3 * 65 * step)
         self._light = lru_cache(maxsize=4)(self._compute_light)
 

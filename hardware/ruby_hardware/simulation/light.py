@@ -42,7 +42,10 @@ def sensor_light(
         return _line(shift - position, 4, blur) + 0.3 * _line(shift - position - 250, 5, blur)
     below = 1e7 / position - 1e7 / axis_nm
     lines = _ruby_lines(kelvin) if sensor is Sensor.RUBY else _SAMARIUM_LINES
-    return np.sum([height * _line(below - at, width, blur) for at, height, width in lines], axis=0)
+    light: FloatArray = np.sum(
+        [height * _line(below - at, width, blur) for at, height, width in lines], axis=0
+    )
+    return light
 
 
 def lamp_light(gas: str, axis_nm: FloatArray, resolution_nm: float) -> FloatArray:

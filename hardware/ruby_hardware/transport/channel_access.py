@@ -65,7 +65,7 @@ class Channels:
         self._channels.clear()
 
     def get(self, name: str, form: str = "status", abort: threading.Event | None = None) -> Any:
-        """The reply to a read, with `data` and `metadata`. `form` "string" gives a state's label."""
+        """The reply to a read, with `data` and `metadata`. "string" gives a state's label."""
         kind = ca.ChannelType.STRING if form == "string" else form
         with self._guarded():
             request = self._channel(name).read(data_type=kind, data_count=0)

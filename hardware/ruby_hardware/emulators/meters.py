@@ -1,0 +1,114 @@
+"""A Thorlabs PM100D, a Lake Shore 336 and a Keithley 2000."""
+
+import math
+import time
+from collections.abc import Callable
+
+from ruby_hardware.emulators.scpi import Commands, ScpiEmulator, choice, ignore
+
+_OVERLOAD = 9.9e37
+
+
+class Pm100Emulator(ScpiEmulator):
+    """Powers up in dBm at 1064 nm, as if someone else had used it last."""
+
+    identity = "Thorlabs,PM100D,EMU00003,2.4.0"
+
+    def __init__(self, power_mw: Callable[[], float], laser_nm: float) -> None:
+        self._power_mw = power_mw
+        self._laser_nm = laser_nm
+        self.has_sensor = True
+        self.over_range = f"{_OVERLOAD:E}"
+        """What it answers above 500 mW. Newer meters say INFINITY."""
+        super().__init__()
+
+    def power_up(self) -> None:
+        self.unit = "DBM"
+        self.wavelength_nm = 1064.0
+
+    def commands(self) -> Commands:
+        return {
+            "SYSTem:SENSor:IDN?": lambda _: (
+                "S121C,EMU00004,01-Jan-2026,1,18,289" if self.has_sensor else "no sensor,,,0,0,0"
+            ),
+            "SENSe:CORRection:WAVelength": self._set_wavelength,
+            "SENSe:CORRection:WAVelength?": lambda _: f"{self.wavelength_nm:E}",
+            "SENSe:POWer:UNIT": lambda unit: setattr(self, "unit", choice(unit, "W", "DBM")),
+            "SENSe:POWer:UNIT?": lambda _: self.unit,
+            "SENSe:POWer:RANGe:AUTO": ignore,
+            "SENSe:AVERage:COUNt": ignore,
+            "MEASure:POWer?": lambda _: self._measure(),
+        }
+
+    def _set_wavelength(self, text: str) -> None:
+        if not 400 <= float(text) <= 1100:
+            raise ValueError(text)
+        self.wavelength_nm = float(text)
+
+    def _measure(self) -> str:
+        # A photodiode's responsivity grows with the wavelength.
+        power_mw = self._power_mw() * self.has_sensor * self._laser_nm / self.wavelength_nm
+        if power_mw > 500:
+            return self.over_range
+        return f"{power_mw / 1000 if self.unit == 'W' else 10 * math.log10(power_mw + 1e-9):E}"
+
+
+class LakeShoreEmulator(ScpiEmulator):
+    """Only input A has a sensor. The others read zero, and say why in their status."""
+
+    identity = "LSCI,MODEL336,EMU0005/#######,2.9"
+    reply_end = b"\r\n"
+
+    def __init__(self, temperature_k: Callable[[], float]) -> None:
+        self._temperature_k = temperature_k
+        self.status = {"A": 0, "B": 128, "C": 128, "D": 128}
+        self.shortest_pause_s = math.inf
+        """Between any two requests so far. The manual asks for 50 ms."""
+        self._answered_at = -math.inf
+        super().__init__()
+
+    def power_up(self) -> None:
+        """It keeps its settings."""
+
+    def answer(self, line: str) -> str | None:
+        before, self._answered_at = self._answered_at, time.monotonic()
+        self.shortest_pause_s = min(self.shortest_pause_s, self._answered_at - before)
+        return super().answer(line)
+
+    def commands(self) -> Commands:
+        return {
+            "KRDG?": lambda name: f"{0 if self.status[name] else self._temperature_k():+.3f}",
+            "RDGST?": lambda name: f"{self.status[name]:03d}",
+        }
+
+
+class MultimeterEmulator(ScpiEmulator):
+    """Powers up measuring volts."""
+
+    identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2000,EMU00006,A20"
+
+    def __init__(self, resistance_ohm: Callable[[], float]) -> None:
+        self._resistance_ohm = resistance_ohm
+        self.lead_broken = False
+        super().__init__()
+
+    def power_up(self) -> None:
+        self._range_ohm: float | None = None
+
+    def commands(self) -> Commands:
+        return {
+            "SYSTem:REMote": ignore,
+            "CONFigure:FRESistance": lambda _: self._set_range("1e8"),
+            "SENSe:FRESistance:RANGe": self._set_range,
+            "SENSe:FRESistance:NPLCycles": ignore,
+            "READ?": lambda _: f"{self._measure():+.8E}",
+        }
+
+    def _set_range(self, text: str) -> None:
+        self._range_ohm = float(text)
+
+    def _measure(self) -> float:
+        if self._range_ohm is None:
+            return 0.000123
+        ohm = self._resistance_ohm()
+        return _OVERLOAD if self.lead_broken or ohm > 1.2 * self._range_ohm else ohm

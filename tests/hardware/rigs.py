@@ -1,0 +1,113 @@
+"""Benches with their drivers, and the station's way of recovering."""
+
+import contextlib
+import os
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from ruby_calibration.files import read_spectra
+from ruby_calibration.optical import Gauge
+from ruby_hardware import registry
+from ruby_hardware.devices import InstrumentError
+from ruby_hardware.simulation import EXTRAS, LASERS, SPECTROMETERS, Fault, SimulatedBench
+
+NEVER = threading.Event()
+FAULTS = [fault for fault in Fault if fault is not Fault.NONE]
+SLACK_S = 1.0  # on a promised time, for a loaded machine
+
+POSIX = os.name == "posix"
+needs_pty = pytest.mark.skipif(not POSIX, reason="needs a pseudo-terminal")
+LINKS = ["tcp", "visa", *(["pty", "visa-pty"] if POSIX else [])]
+_PORTLESS = {"seabreeze", "areadetector", "folder", "pv_thermometer"}
+
+
+def cases(names, links=LINKS):
+    """Each instrument on each link that it can have."""
+    return [(name, link) for name in names for link in (["tcp"] if name in _PORTLESS else links)]
+
+
+def for_all(scenario, all_cases):
+    """Run the cases side by side, since they mostly wait, and report each that fails."""
+    with ThreadPoolExecutor(len(all_cases)) as pool:
+        runs = {case: pool.submit(scenario, *case) for case in all_cases}
+    failures = []
+    for case, run in runs.items():
+        if error := run.exception():
+            error.add_note(f"in the case {case}")
+            failures.append(error)
+    if failures:
+        raise BaseExceptionGroup(f"{len(failures)} of {len(runs)} cases failed", failures)
+
+
+def read_file(path):
+    spectrum = read_spectra(path)[0]
+    return spectrum.wavelength_nm, spectrum.counts
+
+
+class Rig:
+    def __init__(self, bench, kind, keys):
+        self.bench, self.cell, self.server = bench, bench.cell, bench.server(kind)
+        self.emulator = getattr(self.server, "emulator", None)
+        self.table = {k: v for k, v in (bench.tables()[kind] | keys).items() if v is not None}
+        self.driver = registry.build(kind, self.table, read_file)
+
+    def recover(self, call, within_s=5.0 + SLACK_S):
+        """As the station does: the first result that comes without an error."""
+        deadline = time.monotonic() + within_s
+        while True:
+            try:
+                self.driver.close()
+                self.driver.connect()
+                return call()
+            except InstrumentError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.02)
+
+    def at_once_or_recovered(self, call):
+        try:
+            return call()
+        except InstrumentError:
+            return self.recover(call)
+
+
+@contextlib.contextmanager
+def rig(name, link="tcp", *, connect=True, replay=None, **keys):
+    """One instrument and its driver. Unless it is a laser, 5 mW fall on the cell."""
+    if name in SPECTROMETERS:
+        kind, parts = "spectrometer", {"spectrometer": name, "laser": "manual"}
+    elif name in LASERS:
+        kind, parts = "laser", {"laser": name}
+    else:
+        kind, parts = EXTRAS[name][0], {"extras": [name], "laser": "manual"}
+    with SimulatedBench(**parts, replay=replay, seed=1, link=link) as bench:
+        made = Rig(bench, kind, keys)
+        try:
+            if connect:
+                made.driver.connect()
+            yield made
+        finally:
+            made.driver.close()
+
+
+@contextlib.contextmanager
+def fails_within(seconds, error=InstrumentError):
+    started = time.monotonic()
+    with pytest.raises(error) as caught:
+        yield
+    assert time.monotonic() - started < seconds + SLACK_S
+    assert str(caught.value).isprintable()
+
+
+def peak_gpa(frame):
+    """The pressure at the highest pixel: good to 0.5 GPa, and independent of the fit."""
+    return Gauge().pressure(float(frame.wavelength_nm[np.argmax(frame.counts)])).pressure_gpa
+
+
+def height(frame):
+    """Of the highest pixel over the background, as a fraction of full scale."""
+    return (frame.counts.max() - np.percentile(frame.counts, 10)) / frame.full_scale_counts

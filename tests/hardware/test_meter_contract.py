@@ -1,0 +1,125 @@
+"""What every meter promises, on every link, and the ways in which each has no reading."""
+
+import contextlib
+import math
+
+import pytest
+
+from ruby_calibration.ultrasonics import travel_time
+from ruby_hardware.devices import InstrumentError, RefusedError
+from ruby_hardware.simulation import EXTRAS, Fault
+from tests.hardware.rigs import FAULTS, LINKS, cases, fails_within, for_all, rig
+
+CASES = cases(EXTRAS, [link for link in LINKS if link != "visa-pty"])
+
+
+def check_reading(name, bench, level):
+    """Move everything in the cell to a new level, and insist that the meter follows."""
+    cell = bench.cell
+    cell.pressure_gpa, cell.temperature_k, cell.laser_gain = level, 100 * level, level
+    reading = bench.driver.read()
+    if name == "oscilloscope":
+        found_us = travel_time(reading.time_s, reading.volts).travel_time_us
+        assert found_us == pytest.approx(0.5691 * (1 - level / 28.7), abs=4e-4)
+    else:
+        expected = {"power_meter": 5 * level, "multimeter": 120 * (1 + 0.023 * level)}
+        assert reading == pytest.approx(expected.get(name, 100 * level), rel=1e-5)
+
+
+def test_it_follows_the_cell_also_after_a_power_cycle():
+    def scenario(name, link):
+        with rig(name, link, connect=False) as bench:
+            bench.recover(lambda: check_reading(name, bench, 1))
+            bench.at_once_or_recovered(lambda: check_reading(name, bench, 4))
+            bench.server.power_cycle()
+            bench.at_once_or_recovered(lambda: check_reading(name, bench, 10))
+
+    for_all(scenario, cases(EXTRAS))
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_is_an_error_in_time_and_the_next_reading_is_new(fault):
+    def scenario(name, link):
+        keys = {} if name == "pv_thermometer" else {"timeout_s": 0.4}
+        with rig(name, link, connect=False, **keys) as bench:
+            bench.recover(lambda: check_reading(name, bench, 1))
+            bench.server.set_fault(fault)
+            with fails_within(1):
+                bench.driver.read()
+            bench.server.set_fault(Fault.NONE)
+            if fault is Fault.LATE:  # first on the same link, where the old reply still is
+                for level in (2, 3):
+                    with contextlib.suppress(InstrumentError):
+                        check_reading(name, bench, level)
+            bench.recover(lambda: check_reading(name, bench, 4))
+
+    for_all(scenario, CASES)
+
+
+def test_a_meter_that_is_absent_at_first_is_found_later():
+    def scenario(name, link):
+        with rig(name, link, connect=False) as bench:
+            bench.server.set_fault(Fault.UNPLUGGED)
+            with fails_within(1):
+                bench.driver.connect()
+            with fails_within(0):
+                bench.driver.read()
+            bench.server.set_fault(Fault.NONE)
+            bench.recover(lambda: check_reading(name, bench, 2))
+
+    for_all(scenario, CASES)
+
+
+@pytest.mark.parametrize("reply", ["9.9E37", "INFINITY", "-INFINITY", "9.91E37"])
+def test_a_power_meter_that_is_over_range_reads_infinity(reply):
+    with rig("power_meter", timeout_s=2.0) as bench:
+        bench.emulator.over_range = reply
+        bench.cell.laser_gain = 1000
+        assert bench.driver.read() == math.inf
+
+
+def test_a_power_meter_with_no_sensor_or_the_wrong_one_is_refused():
+    with rig("power_meter", connect=False, timeout_s=2.0, wavelength_nm=1550) as bench:
+        with pytest.raises(RefusedError, match="1550 nm"):
+            bench.driver.connect()
+        bench.emulator.has_sensor = False
+        with pytest.raises(RefusedError, match="no sensor"):
+            bench.driver.connect()
+
+
+def test_a_power_meter_that_loses_its_sensor_does_not_read_zero():
+    with rig("power_meter", timeout_s=2.0) as bench:
+        bench.emulator.has_sensor = False
+        with pytest.raises(RefusedError, match="no sensor"):
+            bench.driver.read()
+
+
+def test_a_lake_shore_input_with_a_bad_status_is_no_reading_and_it_is_never_hurried():
+    with rig("thermometer", input="B") as bench:
+        with pytest.raises(RefusedError, match="input B: sensor over range"):
+            bench.driver.read()
+        bench.emulator.status["B"] = 0
+        assert bench.driver.read() == 296
+        assert bench.emulator.shortest_pause_s >= 0.05
+
+
+@pytest.mark.parametrize(("range_ohm", "lead_broken"), [(10, False), (None, True)])
+def test_a_multimeter_overload_is_no_reading(range_ohm, lead_broken):
+    with rig("multimeter", range_ohm=range_ohm, remote=True) as bench:
+        bench.emulator.lead_broken = lead_broken
+        with pytest.raises(RefusedError, match="leads"):
+            bench.driver.read()
+        assert bench.emulator.event_status == 0
+
+
+def test_a_scope_gives_its_whole_record_in_volts_and_none_without_a_trigger():
+    with rig("oscilloscope", resolution="full", trigger_timeout_s=0.05) as bench:
+        trace = bench.driver.read()
+        assert trace.volts.size == 100_000
+        assert trace.time_s[0] == pytest.approx(-1e-6)
+        assert trace.volts[trace.time_s < -0.5e-6].mean() == pytest.approx(0, abs=0.002)
+        assert trace.volts.max() == pytest.approx(0.81, abs=0.03)
+        assert bench.emulator.event_status == 0
+        bench.emulator.triggering = False
+        with pytest.raises(RefusedError, match="no trigger"):
+            bench.driver.read()
