@@ -178,7 +178,9 @@ def _find_echoes(band: _Band) -> list[_Echo]:
         peaks, found["prominences"], found["left_ips"], found["right_ips"], strict=True
     ):
         if rise > envelope[peak] / 2 and not (echoes and left < echoes[-1].middle):
-            echoes.append(_Echo(float(left + right) / 2, float(right - left), envelope[peak]))
+            echoes.append(
+                _Echo(float(left + right) / 2, float(right - left), float(envelope[peak]))
+            )
     return echoes
 
 
