@@ -44,7 +44,8 @@ def read_replay(
                 raise InputError(f"{path}: the IOC takes spectra of up to {MAX_PIXELS} pixels")
             if spectrum.doubt:
                 raise InputError(f"{path}: {spectrum.doubt}")
-            spectra.append(spectrum)
+            if spectrum.counts.size:  # a series can have lost frames
+                spectra.append(spectrum)
         if len(spectra) > _MAX_REPLAYED:
             raise InputError(f"--replay takes up to {_MAX_REPLAYED} spectra")
     return spectra

@@ -17,7 +17,7 @@ _CUT = 20.0
 _MAX_GROWTH = 30.0
 
 
-def next_exposure_s(reading: Reading, shortest_s: float, longest_s: float) -> float | None:
+def next_exposure_s(reading: Reading) -> float | None:
     """None where the frame says nothing about the right exposure."""
     exposure = reading.exposure
     if exposure is None or not exposure.full_scale_counts:
@@ -34,4 +34,4 @@ def next_exposure_s(reading: Reading, shortest_s: float, longest_s: float) -> fl
     else:
         wanted = TARGET * full_scale - offset
         factor = wanted / max(peak - offset, wanted / _MAX_GROWTH)
-    return min(max(float(f"{exposure.exposure_s * factor:.3g}"), shortest_s), longest_s)
+    return float(f"{exposure.exposure_s * factor:.3g}")

@@ -15,7 +15,7 @@ from ruby_ioc.station.guard import LaserState
 from ruby_ioc.station.measure import Conditions, measure
 from ruby_ioc.station.reading import Exposure, Reading
 from ruby_ioc.station.results import Results
-from ruby_ioc.station.settings import ImageMode, RequestError
+from ruby_ioc.station.settings import ImageMode, RequestError, Settings
 from ruby_ioc.station.state import Board, State
 from ruby_ioc.station.worker import LINK_ERRORS, RECONNECT_PERIOD_S, Done, pending, settle
 
@@ -94,6 +94,16 @@ class Scanner:
         if self._exposing and _timing(now) != _timing(before):
             self.detector.abort.set()
         self._wake.set()
+
+    def within_bounds(self, exposure_s: float, settings: Settings) -> float:
+        """An automatic exposure keeps to the operator's bounds, and to the spectrometer's."""
+        if settings.auto_exposure:
+            for shortest_s, longest_s in (
+                (settings.auto_exposure_min_s, settings.auto_exposure_max_s),
+                self.detector.spectrometer.exposure_limits_s,
+            ):
+                exposure_s = min(max(exposure_s, shortest_s), longest_s)
+        return exposure_s
 
     def check_pace(self) -> None:
         """The watchdog, called from another thread."""
@@ -232,11 +242,7 @@ class Scanner:
         # With no light, the exposure would only run up to its bound.
         if not settings.auto_exposure or state.laser.emitting is False or state.laser.problem:
             return state.exposure_s
-        shortest_s, longest_s = self.detector.spectrometer.exposure_limits_s
-        next_s = next_exposure_s(
-            reading, settings.auto_exposure_min_s, settings.auto_exposure_max_s
-        )
-        return state.exposure_s if next_s is None else min(max(next_s, shortest_s), longest_s)
+        return self.within_bounds(next_exposure_s(reading) or state.exposure_s, settings)
 
     def _perform(self, routine: _Routine) -> None:
         refusal = None

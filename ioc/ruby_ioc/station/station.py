@@ -109,7 +109,10 @@ class Station:
         self._routines = Routines(self.board, self._scanner, self._keeper, self._guard)
         self._turns = Turns()
         self._threads: list[threading.Thread] = []
-        self.board.update(laser=self._guard.state)
+        self.board.update(
+            laser=self._guard.state,
+            exposure_s=self._scanner.within_bounds(setup.settings.acquire_time_s, setup.settings),
+        )
         self._meters.show()
         if self._cell:
             self._cell.change("sensor", setup.settings.sensor)
@@ -235,12 +238,11 @@ class Station:
     def _put_in_force(self, setup: Setup, names: set[str]) -> None:
         with self.board.lock:
             before, settings = self.board.state, setup.settings
+            exposure_s = settings.acquire_time_s if "acquire_time_s" in names else before.exposure_s
             limits_moved = any(name.startswith("pressure_") for name in names)
             self.board.update(
                 setup=setup,
-                exposure_s=(
-                    settings.acquire_time_s if "acquire_time_s" in names else before.exposure_s
-                ),
+                exposure_s=self._scanner.within_bounds(exposure_s, settings),
                 temperature=self._meters.temperature(setup),
                 limit_alarm=limit_alarm(
                     before.reading.pressure_gpa,
