@@ -136,6 +136,12 @@ def lamp(rng, nm):
     return heights / heights.max() @ np.array(shapes)
 
 
+def ruby_at_the_anvil_line(rng, nm):
+    return ruby_light(
+        nm, rng.uniform(699, 704), log_uniform(rng, 0.4, 3), ratio=rng.uniform(0.4, 1)
+    )
+
+
 def ruby(rng, nm):
     fwhm, splitting = log_uniform(rng, 0.3, 4), 1.4 + rng.exponential(0.4)
     return ruby_light(nm, rng.uniform(694, 735), fwhm, min(splitting, 3.5), rng.uniform(0.35, 1))

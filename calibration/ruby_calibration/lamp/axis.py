@@ -102,11 +102,11 @@ class AxisCalibration:
 
     @classmethod
     def _from_document(cls, document: dict[str, Any]) -> Self:
-        if document["version"] != _VERSION:
+        if _number(document["version"]) != _VERSION:
             raise ValueError("its version is unknown")
         axis_nm = tuple(map(_number, document["wavelength_nm"]))
         steps = np.diff(axis_nm)
-        if steps.size == 0 or min(axis_nm) <= 0 or not (all(steps >= 0) or all(steps <= 0)):
+        if not steps.any() or min(axis_nm) <= 0 or not (all(steps >= 0) or all(steps <= 0)):
             raise ValueError("its wavelengths are not positive and in order")
         lines = tuple(
             LampLine(

@@ -1,5 +1,7 @@
 """From a lamp spectrum to a wavelength axis."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike, NDArray
@@ -16,7 +18,7 @@ _MIN_LINES = 3
 # The lines that each order needs: at least one to spare, and more where a curve could swing.
 _LINES_FOR_ORDER = {2: 4, 3: 6, 4: 10, 5: 14}
 _CERTAIN, _LIKELY = 0.995, 0.9
-_MAX_RMS_PIXELS = 0.5
+_USUAL_RMS_PIXELS = 0.5
 # A centre is matched more loosely than it is weighted: optics skew lines along the detector.
 _MATCH_SLACK_PIXELS = 0.12
 
@@ -76,14 +78,21 @@ def calibrate_lamp(
         )
         for index, nm, residual in zip(used, true_nm, curve(position) - true_nm, strict=True)
     ]
+    warnings = _warnings(axis_nm, true_nm, [peaks[index] for index in used], match.pull_nm[used])
     calibration = AxisCalibration(
         axis_nm=tuple(axis_nm.tolist()),
         order=curve.degree(),
         lines=tuple(sorted(lines, key=lambda line: line.wavelength_nm)),
-        warnings=_warnings(axis_nm, true_nm, [peaks[index] for index in used], match.pull_nm[used]),
     )
-    _check_result(calibration, max(_MAX_RMS_PIXELS, 0.15 * fwhm_pixels) * pixel_nm)
-    return calibration
+    usual_rms_nm = max(_USUAL_RMS_PIXELS, 0.15 * fwhm_pixels) * pixel_nm
+    # Without an axis to lean on, a misfit between the lines may be far larger than at them.
+    _check_result(calibration, usual_rms_nm * (1 if base is None else 3))
+    if calibration.rms_nm > usual_rms_nm:
+        misfit = (
+            f"the lines miss the axis by {calibration.rms_nm:.3f} nm rms: expose for more lines"
+        )
+        warnings = (misfit, *warnings)
+    return replace(calibration, warnings=warnings)
 
 
 def _lamps(name: str) -> list[tuple[float, Lamp]]:

@@ -19,7 +19,8 @@ from ruby_calibration.lamp.lines import WAVELENGTH_NM, Lamp
 
 STRAY = -1
 
-_BEAM = 3000
+# The first few peaks fit almost any reading, so the right one is easily lost among them.
+_EARLY_PEAKS, _EARLY_BEAM, _BEAM = 4, 12_000, 1000
 _TERMS = 5
 _NO_LAMP_LOG_PRIOR = log(3.0)
 # Lines closer than this many widths pull each other's centres.
@@ -67,8 +68,9 @@ def priors_for(ends_nm: tuple[float, float] | None) -> list[Prior]:
     if ends_nm is not None:
         centre, half = (ends_nm[1] + ends_nm[0]) / 2, (ends_nm[1] - ends_nm[0]) / 2
         priors += [
-            Prior(0.6, centre, half, 1.5, (0.004, 0.001, 0.0003, 0.0001)),
-            Prior(0.4, centre, half, 5.0, (0.025, 0.015, 0.002, 0.0003)),
+            Prior(0.4, centre, half, 0.3, (0.002, 0.0015, 0.0003, 0.0001)),
+            Prior(0.35, centre, half, 1.5, (0.004, 0.001, 0.0003, 0.0001)),
+            Prior(0.25, centre, half, 5.0, (0.025, 0.015, 0.002, 0.0003)),
         ]
     return priors
 
@@ -113,8 +115,9 @@ class _Beam:
 
         flat = scores.ravel()
         best = np.flatnonzero(flat > flat.max() - 30)
-        if best.size > _BEAM:
-            best = best[np.argpartition(-flat[best], _BEAM)[:_BEAM]]
+        size = _EARLY_BEAM if self.lines.shape[1] < _EARLY_PEAKS else _BEAM
+        if best.size > size:
+            best = best[np.argpartition(-flat[best], size)[:size]]
         parent, choice = np.divmod(best, scores.shape[1])
         line = choice - 1
         kalman = lever[parent] * ((line != STRAY) / variance[parent, line])[:, None]

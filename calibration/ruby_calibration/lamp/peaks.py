@@ -34,7 +34,8 @@ def find_peaks(counts: FloatArray) -> list[Peak]:
     tops, found = signal.find_peaks(net, height=_MIN_SNR * noise, prominence=_MIN_SNR * noise)
     # Shot noise splits the top of a bright line, and a cosmic ray has no shoulders.
     distinct = found["prominences"] > 0.2 * net[tops]
-    shouldered = np.maximum(net[tops - 1], net[tops + 1]) > 0.12 * net[tops]
+    around = np.sort(np.pad(net, 2)[tops[:, None] + np.arange(5)])
+    shouldered = (around[:, -2] > 0.12 * net[tops]) & (around[:, -3] > 0.03 * net[tops])
     tops = _merge_ties(net, tops[distinct & shouldered])
     tops = tops[np.argsort(-net[tops])][: 2 * _MAX_PEAKS]
     widths = signal.peak_widths(net, tops)[0]
@@ -84,7 +85,7 @@ def _measure(
     mirrored = np.interp(2 * centre - x, x, fit.fun)
     sigma = max(noise / net[top], float(np.std(fit.fun - mirrored)) / np.sqrt(2))
     statistical = sigma / max(float(np.linalg.norm(fit.jac[:, 0])), 1e-9)
-    # Pixel response and an uneven profile limit any centre, however bright the line.
-    systematic = 0.15 if clipped else max(0.03, 0.01 * fwhm)
+    # Pixel response and an uneven profile limit any centre, and a clipped line has only its wings.
+    systematic = max(0.15, 0.1 * width) if clipped else max(0.03, 0.01 * fwhm)
     err = float(np.hypot(statistical, systematic))
     return Peak(float(top + centre), err, float(max(fwhm, width)), float(net[top]), clipped)

@@ -11,6 +11,7 @@ from ruby_calibration.sensors.peaks import (
     find_peaks,
     is_cbn_pair,
     is_samarium,
+    refuse_crowded,
     refuse_lamp,
     ruby_doublet,
 )
@@ -42,6 +43,7 @@ def find_cbn(frame: Frame) -> Finding:
     low, high = _ANVIL_PER_CM
     anvil = max((p.height for p in peaks if low < p.position < high), default=0) / peak.height
     _refuse_lookalikes(peak, peaks, anvil, paired=paired)
+    refuse_crowded(peak, [p for p in peaks if p.position < low])
     rival = others[0].height / peak.height if others else 0.0
     if rival > 0.5:
         raise RejectionError(

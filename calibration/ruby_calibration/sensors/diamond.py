@@ -9,8 +9,15 @@ from scipy import ndimage
 
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.sensors.frame import Frame
-from ruby_calibration.sensors.line import IS_RUBY
-from ruby_calibration.sensors.peaks import Peak, find_peaks, is_samarium, refuse_lamp, ruby_doublet
+from ruby_calibration.sensors.peaks import (
+    RUBY_FROM_NM,
+    SAMARIUM_NM,
+    Peak,
+    find_peaks,
+    is_samarium,
+    refuse_lamp,
+    ruby_doublet,
+)
 from ruby_calibration.sensors.slopes import Step, find_steps
 from ruby_calibration.sensors.verdict import SATURATED, WEAK, Doubt, Finding, RejectionError
 
@@ -18,12 +25,15 @@ WINDOW_PER_CM = (1000.0, 2300.0)
 
 _ONSET_PER_CM = (1300.0, 1345.0)
 _EDGE_PER_CM = (1325.0, 2150.0)
+_MAX_ONSET_FWHM_PER_CM = 30.0
+_MERGED_RUBY_FOOT_PER_CM = 13.0
 _NARROW_BAND_PER_CM = 70.0
 _BASELINE_PER_CM = 100.0
 _MIN_SHARE_OF_BAND, _NOTABLE_SHARE_OF_BAND = 0.005, 0.03
 _GOOD_SIGMAS = 12.0
 _GOOD_FWHM_PER_CM = 45.0
 
+_NO_BAND = ("no_signal", "No band starts at 1332 cm-1: check the laser's wavelength and the focus")
 _NO_EDGE = ("no_edge", "The band's edge is not seen: expose for longer, or record higher shifts")
 
 
@@ -36,18 +46,22 @@ def find_diamond(frame: Frame) -> Finding:
     peaks = find_peaks(frame)
     refuse_lamp(peaks, frame.step)
     rises, falls = find_steps(frame)
-    onsets = [rise for rise in rises if _ONSET_PER_CM[0] < rise.position < _ONSET_PER_CM[1]]
+    low, high = _ONSET_PER_CM
+    onsets = [r for r in rises if low < r.position < high and r.fwhm < _MAX_ONSET_FWHM_PER_CM]
     if not onsets:
-        raise RejectionError(
-            "no_signal", "No band starts at 1332 cm-1: check the laser's wavelength and the focus"
-        )
+        raise RejectionError(*_NO_BAND)
     onset = max(onsets, key=lambda rise: rise.height)
     smooth = ndimage.gaussian_filter1d(frame.y, float(np.clip(2 / frame.step, 0.7, 100)))
     edge, doubts = _last_fall(frame, smooth, onset, falls)
     band = frame.between(onset.position - onset.fwhm, edge.position + edge.fwhm)
     height = float(np.ptp(smooth[band]))
+    if onset.height < 0.05 * height:
+        raise RejectionError(*_NO_BAND)
     _refuse_unfinished_band(frame, onset, edge)
-    _refuse_lookalikes(peaks, onset, edge, height)
+    _refuse_fringes(rises, onset, edge)
+    if edge.position - onset.position < _NARROW_BAND_PER_CM:
+        _refuse_other_lines(peaks, onset, edge, height)
+    _refuse_fluorescence(peaks, onset)
     doubts += _doubts_of_the_edge(frame, edge)
     shown = frame.between(onset.position - 50, edge.position + 50)
     return Finding(
@@ -69,13 +83,14 @@ def _last_fall(
     """The last fall that ends the band, rather than some other line beyond it."""
     start = max(onset.position, _EDGE_PER_CM[0])
     falls = [fall for fall in falls if start < fall.position < _EDGE_PER_CM[1]]
-    tallest = max([onset.height, *(fall.height for fall in falls)])
+    tallest = float(np.ptp(smooth[frame.between(onset.position - onset.fwhm, onset.position + 50)]))
+    tallest = max([tallest, *(fall.height for fall in falls)])
     passed = False
     for fall in reversed(falls):
         if fall.height < _MIN_SHARE_OF_BAND * tallest:
             continue
         dip = _lowest_before(frame, smooth, onset, fall)
-        if dip < 0.2:
+        if dip < (0.2 if fall.height > 0.1 * tallest else 0.6):
             passed |= fall.height > _NOTABLE_SHARE_OF_BAND * tallest
             continue
         # A confocal microscope can show the culet as a line of its own, far from the anvil's.
@@ -116,7 +131,7 @@ def _refuse_unfinished_band(frame: Frame, onset: Step, edge: Step) -> None:
     ]
     if min(side.stop - side.start for side in sides) < 6:
         raise RejectionError(
-            "cut", "The band is too near the end of the detector: move the grating"
+            "edge", "The band is too near the end of the detector: move the grating"
         )
     pixels = np.r_[sides[0], sides[1]]
     u = (frame.x[pixels] - (low + high) / 2) / (high - low)
@@ -132,17 +147,37 @@ def _refuse_unfinished_band(frame: Frame, onset: Step, edge: Step) -> None:
         raise RejectionError(*_NO_EDGE)
 
 
-def _refuse_lookalikes(peaks: list[Peak], onset: Step, edge: Step, height: float) -> None:
+def _refuse_other_lines(peaks: list[Peak], onset: Step, edge: Step, height: float) -> None:
     """A narrow band is only a line, and other sources have lines."""
-    if edge.position - onset.position > _NARROW_BAND_PER_CM:
-        return
-    inside = [p for p in peaks if onset.position < p.position < edge.position]
-    outside = [p for p in peaks if p not in inside]
-    if inside and ruby_doublet(inside + outside):
-        raise RejectionError(*IS_RUBY)
-    if any(p.height > 0.7 * height for p in outside) or (inside and is_samarium(inside[0], peaks)):
+    if any(
+        p.height > 0.7 * height and not onset.position < p.position < edge.position for p in peaks
+    ):
         raise RejectionError(
             "ambiguous", "The line at 1332 cm-1 is one of several: focus on the anvil's culet"
+        )
+
+
+def _refuse_fringes(rises: list[Step], onset: Step, edge: Step) -> None:
+    """Fringes on a continuum rise and fall again and again, and any one could pass for the band."""
+    ahead = [r for r in rises if onset.position - 150 < r.position < onset.position - onset.fwhm]
+    within = [r for r in rises if onset.position + 40 < r.position < edge.position]
+    like_onset = sum(r.height > 0.4 * onset.height and r.fwhm > 0.7 * onset.fwhm for r in ahead)
+    like_edge = sum(r.height > 0.5 * edge.height and r.fwhm > 0.6 * edge.fwhm for r in within)
+    if like_onset > 1 or like_edge > 2:
+        raise RejectionError("fringes", "Fringes hide the band: subtract a background, or refocus")
+
+
+def _refuse_fluorescence(peaks: list[Peak], onset: Step) -> None:
+    """A red laser puts the band where ruby and samarium shine."""
+    if not peaks or peaks[0].nm < SAMARIUM_NM[0]:
+        return
+    # R1 and R2 merge only when they are broad, and then the foot is gentler than any anvil's.
+    merged = peaks[0].nm > RUBY_FROM_NM and onset.fwhm > np.hypot(
+        _MERGED_RUBY_FOOT_PER_CM, 2 * onset.scale
+    )
+    if merged or ruby_doublet(peaks) or is_samarium(peaks[0], peaks):
+        raise RejectionError(
+            "fluorescence", "This looks like ruby or samarium: move the beam, or change the sensor"
         )
 
 
@@ -154,7 +189,7 @@ def _doubts_of_the_edge(frame: Frame, edge: Step) -> list[Doubt]:
         doubts.append(SATURATED._replace(err=edge.fwhm))
     if frame.has_gap(*ends) or frame.spikes[flank].sum() > 0.25 * (flank.stop - flank.start):
         message = "Bad or missing pixels lie on the edge: take another frame"
-        doubts.append(Doubt("spike", message, 0.3 * edge.fwhm))
+        doubts.append(Doubt("spikes", message, 0.3 * edge.fwhm))
     if edge.fwhm > _GOOD_FWHM_PER_CM:
         message = "The edge is smeared: focus on the centre of the culet"
         doubts.append(Doubt("broad", message, 0.15 * edge.fwhm))

@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ruby_calibration.arrays import FloatArray
+from ruby_calibration.fit.frame import Mask, bridge
+from ruby_calibration.fit.noise import measure_noise, noise_map
 from ruby_calibration.sensors.verdict import RejectionError
 
-Mask = NDArray[np.bool_]
-
 _MIN_PIXELS = 32
-_NOISE_BLOCK_PIXELS = 48
 _SPIKE_SIGMAS = 5.0
 # For a spike of each width, how many times it must exceed its shoulders. A line that is over
 # 2.2 pixels wide has more shoulder than this.
@@ -56,15 +55,12 @@ def prepare(
     saturation: float | None,
 ) -> Frame:
     """The part of a spectrum that lies within `window`, in cm⁻¹ from `origin_nm`."""
-    try:
-        nm, raw = np.asarray(wavelength_nm, float), np.asarray(counts, float)
-    except (TypeError, ValueError, OverflowError):
-        raise RejectionError("bad_input", "The spectrum is not numbers: check its source") from None
-    if nm.ndim != 1 or nm.shape != raw.shape:
-        raise RejectionError("bad_input", "Each pixel needs one wavelength: check the axis")
+    nm, raw = _row(wavelength_nm), _row(counts)
+    if nm.shape != raw.shape:
+        raise RejectionError("bad_data", "Each pixel needs one wavelength: check the axis")
     usable = np.isfinite(raw) & np.isfinite(nm) & (nm > 0)
     if usable.sum() < _MIN_PIXELS:
-        raise RejectionError("bad_input", "Too few pixels hold a number: check the spectrometer")
+        raise RejectionError("bad_data", "Too few pixels hold a number: check the spectrometer")
     x = 1e7 / origin_nm - 1e7 / nm
     usable &= (x > window[0]) & (x < window[1])
     x, first = np.unique(x[usable], return_index=True)
@@ -75,12 +71,14 @@ def prepare(
     raw = raw[usable][first]
     unit_counts = float(np.abs(raw).max()) or 1.0
     y = raw / unit_counts
-    noise = _noise(y)
+    step = float(np.median(np.diff(x)))
+    quiet = measure_noise(y, max(step * origin_nm**2 / 1e7, 1e-6))
+    noise = noise_map(y, quiet)
     spikes = _spikes(y, noise)
-    y = np.interp(x, x[~spikes], y[~spikes])
+    y = bridge(x, y, spikes)
+    clipped = _flat_top(y, quiet.sigma)
     # No real line follows a model more closely than this, however clean the data.
-    noise = np.maximum(noise, 1e-4 * np.ptp(y))
-    clipped = _flat_top(y, float(noise.min()))
+    noise = np.maximum(noise * np.sqrt(quiet.redundancy), 1e-4 * np.ptp(y))
     if saturation is not None and saturation > 0:
         clipped |= (raw >= 0.999 * saturation) & ~spikes
     return Frame(
@@ -89,7 +87,7 @@ def prepare(
         noise=noise,
         spikes=spikes,
         clipped=clipped,
-        step=float(np.median(np.diff(x))),
+        step=step,
         origin_per_cm=1e7 / origin_nm,
         unit_counts=unit_counts,
     )
@@ -106,29 +104,14 @@ def ripple(values: FloatArray, lag: float) -> float:
     return float(np.partition(rough, rough.size // 3)[rough.size // 3] / 0.431)
 
 
-def _noise(y: FloatArray) -> FloatArray:
-    """From second differences, block by block, without the largest: those are lines and spikes."""
-
-    def scatter(lag: int) -> FloatArray:
-        rough = np.abs(y[2 * lag :] - 2 * y[lag:-lag] + y[: -2 * lag]) / np.sqrt(6)
-        size = min(_NOISE_BLOCK_PIXELS, rough.size)
-        blocks = np.sort(rough[: rough.size // size * size].reshape(-1, size))
-        # The lower three quarters of |normal noise| have a mean of 0.515 sigma.
-        return np.asarray(blocks[:, : 3 * size // 4].mean(axis=1) / 0.515)
-
-    near, far = scatter(1), scatter(4)
-    ratio = np.median(far / np.maximum(near[: far.size], 1e-12))
-    # Smoothing by the vendor's software hides noise from next neighbours, and makes it add up.
-    correlation = min(ratio**1.4, 8.0) if ratio > 1.2 else 1.0
-    local = ndimage.median_filter(near, 3, mode="mirror")
-    local = np.maximum(local, np.quantile(near, 0.4))
-    centres = (np.arange(near.size) + 0.5) * _NOISE_BLOCK_PIXELS
-    # Whole counts that are mostly equal have no scatter to measure, only their step.
-    steps = np.abs(np.diff(y))
-    moving = steps[steps > 0]
-    quantum = np.quantile(moving, 0.1) if 0 < moving.size < 0.5 * steps.size else 0.0
-    smooth = correlation * np.interp(np.arange(y.size), centres, local)
-    return np.asarray(np.maximum(smooth, max(0.5 * quantum, 1e-12)))
+def _row(values: ArrayLike) -> FloatArray:
+    try:
+        row = np.ma.asarray(values).squeeze()
+        if row.ndim == 1 and row.dtype.kind != "c":
+            return np.asarray(row.astype(float).filled(np.nan))
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise RejectionError("bad_data", "Not a spectrum: give two equally long rows of numbers")
 
 
 def _spikes(y: FloatArray, noise: FloatArray) -> Mask:
@@ -157,6 +140,9 @@ def _flat_top(y: FloatArray, noise: float) -> Mask:
             # A rounded top would have fallen by only a few tolerances this far out.
             reach = pixels + flat.size // 2
             sides = y[[max(flat[0] - reach, 0), min(flat[-1] + reach, y.size - 1)]]
-            if y.max() - sides.min() > max(25 * tolerance, 25 * noise):
+            steep = y.max() - sides.min() > max(25 * tolerance, 25 * noise)
+            # Light has shot noise, and a frame at full scale stands far above its dark noise.
+            quiet = top[flat[0] : flat[-1] + 1].mean() > 0.9 and height > 300 * noise
+            if steep and (quiet or pixels == 3):
                 return top
     return np.zeros(y.size, dtype=bool)

@@ -7,7 +7,8 @@ from scipy import ndimage
 from scipy.optimize import leastsq
 
 from ruby_calibration.arrays import FloatArray
-from ruby_calibration.sensors.frame import Frame, Mask, ripple
+from ruby_calibration.fit.frame import Mask
+from ruby_calibration.sensors.frame import Frame, ripple
 from ruby_calibration.sensors.peaks import R2_OFFSET_PER_CM, RUBY_FROM_NM, Peak
 from ruby_calibration.sensors.verdict import SATURATED, WEAK, Doubt, Finding, RejectionError
 
@@ -20,6 +21,7 @@ _SPIKE_LIKE_SNR = 30.0
 _MAX_LOPSIDED = 0.04
 _MIN_R2_SHARE = 0.05
 
+_SPIKE_ON_LINE = Doubt("spikes", "A cosmic ray or a bad pixel lies on the line: take another frame")
 NO_LINE = ("no_signal", "No line of this sensor: check the laser, the focus and the sensor")
 IS_RUBY = ("ruby", "This is the ruby doublet: choose the ruby sensor, or move the beam")
 
@@ -42,6 +44,11 @@ def fit_line(frame: Frame, peak: Peak, *, confirmed: bool, below: float = np.inf
     if not (height > 0.3 and abs(p[1]) < 1 and fwhm < 1.2 * reach):
         raise RejectionError(*NO_LINE)
 
+    # A background that bends as much as the line rises is the flank of something larger.
+    bend = abs(p[6]) * np.ptp(u) ** 2 / 4
+    if bend > 0.5 * height and below > peak.position + reach:
+        raise RejectionError(*NO_LINE)
+
     # Each pixel's own misfit stands for its noise: shot noise and a wrong shape then both count.
     residual = np.where(used, v - model, 0.0)
     variance = np.maximum(ndimage.uniform_filter1d(residual**2, 3), noise**2)[used]
@@ -50,9 +57,9 @@ def fit_line(frame: Frame, peak: Peak, *, confirmed: bool, below: float = np.inf
     detection = min(snr * np.sqrt(0.75 * pixels), height * peak.height / _ripple(frame, pixels))
     if detection < _MIN_DETECTION or not err < 0.3 * fwhm:
         raise RejectionError(*NO_LINE)
-    if not confirmed and (pixels < 1.8 or (pixels < _SPIKE_LIKE_PIXELS and snr < _SPIKE_LIKE_SNR)):
+    if pixels < 1.8 or (not confirmed and pixels < _SPIKE_LIKE_PIXELS and snr < _SPIKE_LIKE_SNR):
         raise RejectionError(
-            "spike", "The only peak may be a cosmic ray: expose for longer, or widen the slit"
+            "spikes", "The only peak may be a cosmic ray: expose for longer, or widen the slit"
         )
     finding = Finding(
         position=float(centre),
@@ -68,6 +75,11 @@ def fit_line(frame: Frame, peak: Peak, *, confirmed: bool, below: float = np.inf
     if _lopsided(x - centre, residual / height, fwhm, pixels, snr):
         message = "The line is lopsided or double: refocus on one grain"
         doubts.append(Doubt("distorted", message, 0.25 * fwhm))
+    if (
+        pixels < _SPIKE_LIKE_PIXELS + 1
+        and max(bend, 2 * np.abs(residual).max() - 8 * noise) > 0.15 * height
+    ):
+        doubts.append(_SPIKE_ON_LINE._replace(err=2 * frame.step))
     if detection < _GOOD_DETECTION:
         doubts.append(WEAK)
     return replace(finding, doubts=tuple(doubts))
@@ -99,7 +111,7 @@ def _robust_fit(u: FloatArray, v: FloatArray, used: Mask, noise: float) -> tuple
     p = np.array([1.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0])
     for _ in range(4):
         if used.sum() < _MIN_FIT_PIXELS:
-            raise RejectionError("cut", "Too little of the line is recorded: move the grating")
+            raise RejectionError("edge", "Too little of the line is recorded: move the grating")
         fitted = used
         p = leastsq(
             lambda p, u, v: _profile(p, u)[0] - v,
@@ -153,12 +165,11 @@ def _doubts_of_place(frame: Frame, line: Finding, used: Mask, clipped: Mask) -> 
     margin = min(line.position - frame.x[0], frame.x[-1] - line.position)
     if margin < 1.5 * line.fwhm or frame.has_gap(*line.position + line.fwhm * np.array([-1, 1])):
         message = "Part of the line is not recorded: move the grating"
-        doubts.append(Doubt("cut", message, 0.2 * line.fwhm))
+        doubts.append(Doubt("edge", message, 0.2 * line.fwhm))
     if clipped.any():
         doubts.append(SATURATED._replace(err=0.1 * line.fwhm))
     elif used.sum() <= 0.8 * used.size:
-        message = "A cosmic ray or a bad pixel lies on the line: take another frame"
-        doubts.append(Doubt("spike", message, 0.25 * line.fwhm))
+        doubts.append(_SPIKE_ON_LINE._replace(err=0.25 * line.fwhm))
     if line.fwhm < 2.2 * frame.step:
         message = "The line covers too few pixels: widen the slit"
         doubts.append(Doubt("undersampled", message, 0.2 * frame.step))

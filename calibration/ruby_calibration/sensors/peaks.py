@@ -58,7 +58,7 @@ def find_peaks(frame: Frame) -> list[Peak]:
 
 
 def refuse_lamp(peaks: list[Peak], step_per_cm: float) -> None:
-    """Reject a frame whose tall peaks are nearly all lines of a lamp, on an axis that may be off."""
+    """Reject a frame whose tall peaks are nearly all a lamp's, on an axis that may be off."""
     tall = [peak for peak in peaks if peak.height > 0.02 * peaks[0].height]
     if len(tall) < 2:
         return
@@ -73,6 +73,21 @@ def refuse_lamp(peaks: list[Peak], step_per_cm: float) -> None:
             miss = np.abs((nm - nm[0] + line)[:, None] - lines).min(axis=1)
             if np.mean(miss < tolerance_nm) > 0.74:
                 raise RejectionError("lamp", f"These are {gas} lines: switch the lamp off")
+
+
+def refuse_crowded(line: Peak, peaks: list[Peak]) -> None:
+    """Reject one of a train of fringes, or one half of a doublet."""
+    for peak in peaks:
+        near = abs(peak.position - line.position) < 2.5 * (line.fwhm + peak.fwhm)
+        if (
+            peak != line
+            and near
+            and peak.height > 0.4 * line.height
+            and peak.fwhm > 0.4 * line.fwhm
+        ):
+            raise RejectionError(
+                "ambiguous", "The line is not single: check the sensor, and refocus on one grain"
+            )
 
 
 def ruby_doublet(peaks: list[Peak]) -> tuple[Peak, ...]:

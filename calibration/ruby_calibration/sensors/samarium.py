@@ -12,6 +12,7 @@ from ruby_calibration.sensors.peaks import (
     find_peaks,
     has_companions,
     is_cbn_pair,
+    refuse_crowded,
     refuse_lamp,
     ruby_doublet,
 )
@@ -37,6 +38,7 @@ def find_samarium(frame: Frame, temperature_k: float | None, laser_nm: float | N
     refuse_lamp(everything, frame.step)
     peaks = [p for p in everything if p.nm > SAMARIUM_NM[0] and p.fwhm < _MAX_FWHM_PER_CM]
     peak, doubts = _choose(peaks)
+    refuse_crowded(peak, everything)
     confirmed = has_companions(peak, peaks)
     if not confirmed:
         _refuse_raman(peak, everything, laser_nm)

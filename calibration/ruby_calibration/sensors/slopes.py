@@ -77,8 +77,9 @@ def _best_views(by_scale: list[list[Step]]) -> list[Step]:
             same = [seen for seen in best if abs(seen.position - step.position) < 0.7 * step.fwhm]
             if not same:
                 best.append(step)
-            elif len(same) == 1 and same[0].sigmas < min(_CLEAR_SIGMAS, step.sigmas):
-                shift = step.position - same[0].position
-                err = float(np.hypot(step.err, 0.5 * shift))
-                best[best.index(same[0])] = step._replace(err=err)
+            elif len(same) == 1 and step.scale < 2.1 * same[0].scale:
+                finer = same[0]
+                view = step if finer.sigmas < min(_CLEAR_SIGMAS, step.sigmas) else finer
+                err = float(np.hypot(view.err, 0.6 * (step.position - finer.position)))
+                best[best.index(finer)] = view._replace(err=err)
     return sorted(best)

@@ -2,9 +2,10 @@
 
 import typer
 
-from ruby_ioc.cli import calibrate_press, calibrate_ruby
+from ruby_ioc.cli import calibrate_press, calibrate_ruby, lamp
 
 app = typer.Typer(help="Make a calibration from your own measurements.", no_args_is_help=True)
+app.command()(lamp.lamp)
 app.command()(calibrate_ruby.ruby)
 app.command()(calibrate_ruby.regression)
 app.command()(calibrate_press.manganin)
