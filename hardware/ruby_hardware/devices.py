@@ -14,6 +14,20 @@ from typing import Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = [
+    "AbortedError",
+    "Frame",
+    "Instrument",
+    "InstrumentError",
+    "Laser",
+    "LaserStatus",
+    "Meter",
+    "ReadFile",
+    "RefusedError",
+    "Spectrometer",
+    "Trace",
+]
+
 T_co = TypeVar("T_co", covariant=True)
 
 ReadFile = Callable[[Path], tuple[NDArray[np.float64], NDArray[np.float64]]]

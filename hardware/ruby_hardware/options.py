@@ -1,9 +1,12 @@
 """The keys that a driver accepts in its section of the configuration."""
 
+import re
 from typing import Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+__all__ = ["LinkOptions", "OptionError", "Options"]
 
 
 class OptionError(Exception):
@@ -19,6 +22,18 @@ class Options(BaseModel):
     """Base of every driver's options: no unknown keys, and no guessing at types."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+def has_form(pattern: str, in_words: str) -> AfterValidator:
+    """For `Annotated` text. A group named `port` in the pattern must be a port number."""
+
+    def check(text: str) -> str:
+        match = re.fullmatch(pattern, text, re.ASCII)
+        if not match or not 0 < int(match.groupdict().get("port") or 1) < 65536:
+            raise ValueError(f"must be {in_words}")
+        return text
+
+    return AfterValidator(check)
 
 
 class LinkOptions(Options):

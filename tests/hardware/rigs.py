@@ -11,6 +11,7 @@ import pytest
 
 from ruby_calibration.files import read_spectra
 from ruby_calibration.optical import Gauge
+from ruby_calibration.ultrasonics import travel_time
 from ruby_hardware import registry
 from ruby_hardware.devices import InstrumentError
 from ruby_hardware.simulation import EXTRAS, LASERS, SPECTROMETERS, Fault, SimulatedBench
@@ -111,3 +112,16 @@ def peak_gpa(frame):
 def height(frame):
     """Of the highest pixel over the background, as a fraction of full scale."""
     return (frame.counts.max() - np.percentile(frame.counts, 10)) / frame.full_scale_counts
+
+
+def check_reading(name, bench, level):
+    """Move everything in the cell to a new level, and insist that the meter follows."""
+    cell = bench.cell
+    cell.pressure_gpa, cell.temperature_k, cell.laser_gain = level, 100 * level, level
+    reading = bench.driver.read()
+    if name == "oscilloscope":
+        found_us = travel_time(reading.time_s, reading.volts).travel_time_us
+        assert found_us == pytest.approx(0.5691 * (1 - level / 28.7), abs=4e-4)
+    else:
+        expected = {"power_meter": 5 * level, "multimeter": 120 * (1 + 0.023 * level)}
+        assert reading == pytest.approx(expected.get(name, 100 * level), rel=1e-5)

@@ -4,26 +4,12 @@ import contextlib
 import math
 
 import pytest
+from tests.hardware.rigs import FAULTS, LINKS, cases, check_reading, fails_within, for_all, rig
 
-from ruby_calibration.ultrasonics import travel_time
 from ruby_hardware.devices import InstrumentError, RefusedError
 from ruby_hardware.simulation import EXTRAS, Fault
-from tests.hardware.rigs import FAULTS, LINKS, cases, fails_within, for_all, rig
 
 CASES = cases(EXTRAS, [link for link in LINKS if link != "visa-pty"])
-
-
-def check_reading(name, bench, level):
-    """Move everything in the cell to a new level, and insist that the meter follows."""
-    cell = bench.cell
-    cell.pressure_gpa, cell.temperature_k, cell.laser_gain = level, 100 * level, level
-    reading = bench.driver.read()
-    if name == "oscilloscope":
-        found_us = travel_time(reading.time_s, reading.volts).travel_time_us
-        assert found_us == pytest.approx(0.5691 * (1 - level / 28.7), abs=4e-4)
-    else:
-        expected = {"power_meter": 5 * level, "multimeter": 120 * (1 + 0.023 * level)}
-        assert reading == pytest.approx(expected.get(name, 100 * level), rel=1e-5)
 
 
 def test_it_follows_the_cell_also_after_a_power_cycle():
@@ -37,9 +23,9 @@ def test_it_follows_the_cell_also_after_a_power_cycle():
     for_all(scenario, cases(EXTRAS))
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_is_an_error_in_time_and_the_next_reading_is_new(fault):
-    def scenario(name, link):
+@pytest.mark.parametrize("faults", [FAULTS[:2], FAULTS[2:]], ids="+".join)
+def test_a_fault_is_an_error_in_time_and_the_next_reading_is_new(faults):
+    def scenario(name, link, fault):
         keys = {} if name == "pv_thermometer" else {"timeout_s": 0.4}
         with rig(name, link, connect=False, **keys) as bench:
             bench.recover(lambda: check_reading(name, bench, 1))
@@ -53,7 +39,7 @@ def test_a_fault_is_an_error_in_time_and_the_next_reading_is_new(fault):
                         check_reading(name, bench, level)
             bench.recover(lambda: check_reading(name, bench, 4))
 
-    for_all(scenario, CASES)
+    for_all(scenario, [(*case, fault) for case in CASES for fault in faults])
 
 
 def test_a_meter_that_is_absent_at_first_is_found_later():

@@ -5,9 +5,6 @@ import threading
 import time
 
 import pytest
-
-from ruby_hardware.devices import AbortedError, InstrumentError, RefusedError
-from ruby_hardware.simulation import SPECTROMETERS, Fault
 from tests.hardware.rigs import (
     FAULTS,
     LINKS,
@@ -20,6 +17,9 @@ from tests.hardware.rigs import (
     peak_gpa,
     rig,
 )
+
+from ruby_hardware.devices import AbortedError, InstrumentError, RefusedError
+from ruby_hardware.simulation import SPECTROMETERS, Fault
 
 # "ocean-obp" is the QE Pro again, with more pixels.
 NAMES = [name for name in SPECTROMETERS if name != "ocean-obp"]
@@ -63,9 +63,9 @@ def test_a_visa_serial_port_carries_frames(name):
         take(name, bench, 20, 0.02)
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_is_an_error_in_time_and_the_next_frame_is_right(fault):
-    def scenario(name, link):
+@pytest.mark.parametrize("faults", [FAULTS[:2], FAULTS[2:]], ids="+".join)
+def test_a_fault_is_an_error_in_time_and_the_next_frame_is_right(faults):
+    def scenario(name, link, fault):
         with rig(name, link) as bench:
             if name == "folder":  # which needs a whole file, to know one that is cut short
                 take(name, bench, 10, 0.12)
@@ -79,7 +79,7 @@ def test_a_fault_is_an_error_in_time_and_the_next_frame_is_right(fault):
             bench.server.set_fault(Fault.NONE)
             bench.recover(lambda: take(name, bench, 50, 0.12))
 
-    for_all(scenario, CASES)
+    for_all(scenario, [(*case, fault) for case in CASES for fault in faults])
 
 
 def test_an_instrument_that_is_absent_at_first_is_found_later():

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 import threading
 import time
 from collections.abc import Callable
@@ -207,8 +208,8 @@ def _numbers(name: str, reply: object) -> NDArray[np.number]:
 
 def _as_taken(pixels: NDArray[np.number], kind: str) -> tuple[NDArray[np.number], float | None]:
     """Channel Access has no unsigned words, so large counts arrive as negative ones."""
-    bits = kind.lstrip("UIntFloa")
-    if pixels.dtype.kind != "f" and bits.isdigit() and int(bits) > 8 * pixels.itemsize:
+    bits = re.search(r"\d+", kind)
+    if pixels.dtype.kind != "f" and bits and int(bits[0]) > 8 * pixels.itemsize:
         raise RefusedError(f"ArrayData's {8 * pixels.itemsize} bits cannot hold {kind} pixels")
     if pixels.dtype.kind == "i" and kind.startswith("UInt"):
         pixels = pixels.astype(f"u{pixels.itemsize}")

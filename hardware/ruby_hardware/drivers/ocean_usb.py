@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,9 +24,10 @@ from ruby_hardware.drivers.spectrometers import (
     pause,
     usable_axis,
 )
-from ruby_hardware.options import OptionError
+from ruby_hardware.options import OptionError, has_form
 
 T = TypeVar("T")
+_Address = Annotated[str, has_form(r"(\d{1,3}\.){3}\d{1,3}:(?P<port>\d{1,5})", "IP:PORT")]
 
 _REPLY_S = 1.0
 _OPEN_S = 4.0
@@ -42,7 +43,7 @@ class Seabreeze:
 
         serial_number: str | None = Field(default=None, min_length=1)
         """Needed only where several are plugged in."""
-        address: str | None = Field(default=None, pattern=r"^(\d{1,3}\.){3}\d{1,3}:\d{1,5}$")
+        address: _Address | None = None
         """IP:PORT of an HDX on the network, in place of USB."""
 
     def __init__(self, options: Options) -> None:

@@ -12,13 +12,15 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Annotated, Any
 
 import caproto as ca
-from pydantic import Field
+import numpy as np
+from numpy.typing import ArrayLike
 
 from ruby_hardware.devices import AbortedError, InstrumentError, RefusedError
-from ruby_hardware.options import Options
+from ruby_hardware.options import Options, has_form
 from ruby_hardware.transport.link import OPEN_TIMEOUT_S, POLL_S
 
-PvName = Annotated[str, Field(pattern=r"^[!-~]{1,100}$")]
+PvName = Annotated[str, has_form("[!-~]{1,100}", "plain ASCII with no blanks")]
+_Address = Annotated[str, has_form(r"[\w.-]+(:(?P<port>\d{1,5}))?", "HOST or HOST:PORT")]
 
 REPLY_S = 1.0
 INVALID = 3
@@ -28,7 +30,7 @@ _VERSION = ca.DEFAULT_PROTOCOL_VERSION
 class ChannelOptions(Options):
     """Where PVs are looked for."""
 
-    ca_address: str | None = Field(default=None, pattern=r"^[\w.-]+(:\d{1,5})?$")
+    ca_address: _Address | None = None
     """HOST or HOST:PORT of the IOC, in place of EPICS_CA_ADDR_LIST."""
 
 
@@ -79,21 +81,21 @@ class Channels:
         except (IndexError, ValueError):
             raise RefusedError(f"{name} is not a number") from None
 
-    def put(self, name: str, value: float, abort: threading.Event | None = None) -> None:
+    def put(self, name: str, value: ArrayLike, abort: threading.Event | None = None) -> None:
         """Write, and wait until the record has been processed."""
         with self._guarded():
             self._exchange(name, self._write_request(name, value, notify=True), abort)
 
-    def post(self, name: str, value: float) -> None:
+    def post(self, name: str, value: ArrayLike) -> None:
         """Write without waiting."""
         with self._guarded():
             self._send(self._write_request(name, value, notify=False))
 
-    def _write_request(self, name: str, value: float, *, notify: bool) -> Any:
+    def _write_request(self, name: str, value: ArrayLike, *, notify: bool) -> Any:
         channel = self._channel(name)
         if not channel.access_rights & ca.AccessRights.WRITE:
             raise RefusedError(f"this host and user may not write to {name}")
-        return channel.write([value], notify=notify)
+        return channel.write(np.atleast_1d(value), notify=notify)
 
     def _channel(self, name: str) -> Any:
         if name not in self._channels:
@@ -129,14 +131,14 @@ class Channels:
     ) -> Any:
         """Requests are numbered, so replies to abandoned ones are skipped."""
         deadline = time.monotonic() + 10 * REPLY_S  # for an image that is still arriving
-        quiet_polls = 0
-        while quiet_polls * POLL_S < REPLY_S and time.monotonic() < deadline:
+        quiet_s = 0.0
+        while quiet_s < REPLY_S and (now := time.monotonic()) < deadline:
             if abort is not None and abort.is_set():
                 raise AbortedError
             try:
                 data = self._connection().recv(1 << 20)
             except TimeoutError:
-                quiet_polls += 1
+                quiet_s += min(time.monotonic() - now, 3 * POLL_S)  # our own pauses do not count
                 continue
             if not data:
                 raise ConnectionError("the IOC closed the connection")
