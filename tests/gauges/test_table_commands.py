@@ -68,6 +68,22 @@ def test_convert_does_not_guess_between_columns(tmp_path):
     assert first[ADDED[0]] == pytest.approx(48.9, abs=1e-4)
 
 
+def test_megabar_is_not_guessed_from_millibar(tmp_path):
+    call = ("convert", "--from", "mao1986")
+    assert "millibar" in refusal(*call, save(tmp_path, "n,P (mbar)\n1,0.476\n2,0.5\n"))
+    first, _ = rows(*call, save(tmp_path, "n,P (Mbar)\n1,0.476\n2,0.5\n"))
+    assert first[ADDED[0]] == pytest.approx(48.9, abs=1e-4)
+
+
+def test_labels_are_read_as_people_type_them(tmp_path):
+    clean = DATA / "calibrant-volumes.csv"
+    text = clean.read_text()
+    for spelling in ("Mo", "Ｍｏ", " mo.", ""):
+        text = text.replace("\nMo,", f"\n{spelling}\0,", 1)
+    typed = save(tmp_path, text.replace("\0", ""))
+    assert rows("calibrate", "ruby", typed) == rows("calibrate", "ruby", clean)
+
+
 def test_a_new_scale_is_saved_plotted_and_used(tmp_path):
     scale, plot = tmp_path / "our lab.json", tmp_path / "fit.svg"
     call = ("calibrate", "ruby", DATA / "calibrant-volumes.csv", "--output", scale)

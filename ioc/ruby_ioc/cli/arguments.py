@@ -20,6 +20,8 @@ def number(text: str | float) -> float:
         raise typer.BadParameter(f"{text!r} is not a number{hint}") from None
     if not math.isfinite(value):
         raise typer.BadParameter(f"{text!r} is not a finite number")
+    if value and not 1e-40 < abs(value) < 1e40:
+        raise typer.BadParameter(f"{text} is beyond any measurement")
     return value
 
 

@@ -15,7 +15,7 @@ from ruby_calibration.files.text import naming
 _ERROR_WORDS = r"\b(err(or)?|sigma|σ|esd|sd|std|unc\w*)\b|±"
 
 GPA = {"gpa": 1.0, "kbar": 0.1, "kb": 0.1, "mpa": 1e-3, "mbar": 100.0, "bar": 1e-4, "tpa": 1e3}
-GPA |= {"millibar": 1e-7, "kpa": 1e-6, "pa": 1e-9, "psi": 6.894757e-6, "atm": 1.01325e-4}
+GPA |= {"kpa": 1e-6, "pa": 1e-9, "psi": 6.894757e-6, "atm": 1.01325e-4}
 NM = {"nm": 1.0, "å": 0.1, "a": 0.1, "angstrom": 0.1, "pm": 1e-3}
 US = {"s": 1e6, "sec": 1e6, "seconds": 1e6, "ms": 1e3, "us": 1.0, "μs": 1.0, "ns": 1e-3}
 
@@ -65,6 +65,8 @@ class Quantity:
 
     def factor(self, heading: str, unstated: float = 1.0) -> float:
         """What turns the unit in a heading into ours."""
+        if "mbar" in self.units and "mbar" in heading:
+            raise InputError(f"{heading!r} is in millibar: if megabar is meant, write Mbar")
         words = _words(heading).split()
         # A lone letter is a unit only at the end; elsewhere it is a label.
         stated = [w for w in words if w in self.units and (len(w) > 1 or w == words[-1])]
@@ -79,7 +81,7 @@ PRESSURE = Quantity("--column", r"^p\b|pressure|\b(gpa|kbar|mpa)\b", units=GPA)
 
 
 def _words(heading: str) -> str:
-    plain = unicodedata.normalize("NFKC", heading).replace("mbar", "millibar").casefold()
+    plain = unicodedata.normalize("NFKC", heading).casefold()
     return " ".join(re.findall(r"[^\W_]+|±", plain))
 
 
@@ -88,7 +90,7 @@ def labels(table: Table, index: int) -> list[str]:
     spellings: dict[str, str] = {}
     found, label = [], ""
     for row in table.rows:
-        label = " ".join(row[index].split()) or label
+        label = " ".join(unicodedata.normalize("NFKC", row[index]).split()).rstrip(".") or label
         found.append(spellings.setdefault(label.casefold(), label))
     return found
 
