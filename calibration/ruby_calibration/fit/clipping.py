@@ -31,25 +31,18 @@ def at_full_scale(y: FloatArray, high: float, saturation: float | None) -> NDArr
     return np.zeros(y.size, np.bool_)
 
 
-def on_plateau(y: FloatArray, top: int, sigma: float) -> NDArray[np.bool_] | None:
-    """The ceiling around pixel `top`, where subtracting a dark frame has left it uneven.
+def on_plateau(y: FloatArray, sigma: float) -> NDArray[np.bool_] | None:
+    """The pixels of a ceiling that subtracting a dark frame has left uneven. `y` starts from 0.
 
     A line's top is round. A ceiling is flat right up to flanks that are already steep.
     """
-    near = y[max(top - 1, 0) : top + 2].tolist()
-    level = max(sorted(near)[-2], y[top] - 6 * sigma)
-    band = max(6 * sigma, 0.004 * level)
-    if band > 0.05 * level or max(min(near[:2]), min(near[1:])) < level - band:
+    top = float(y.max())
+    band = max(7 * sigma, 0.004 * top)
+    flat = y > top - band
+    count = np.count_nonzero(flat)
+    if count < 3 or band > 0.05 * top:
         return None
-    flat = _run_length(y > level - band, top)
     # Nine times deeper, a parabola is three times as wide.
-    if flat < 3 or _run_length(y > level - 9 * band, top) > min(1.7 * flat, 2 * flat - 3) + 0.5:
+    if np.count_nonzero(y > top - 9 * band) > min(1.7 * count, 2 * count - 2):
         return None
-    clipped: NDArray[np.bool_] = y > level - band
-    return clipped
-
-
-def _run_length(mask: NDArray[np.bool_], index: int) -> int:
-    after, before = mask[index:], mask[index::-1]
-    lengths = (side.size if side.all() else int(side.argmin()) for side in (after, before))
-    return sum(lengths) - 1
+    return flat if (flat[2:] & flat[1:-1] & flat[:-2]).any() else None

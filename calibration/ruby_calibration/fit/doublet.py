@@ -31,6 +31,8 @@ _R2_WIDTH = 0.85
 _FOREIGN_SHAPE_ERROR = 0.05
 _MERGED_SHAPE_ERROR = 0.003
 _MOST_ROUNDS = 5
+_SMOOTH_PIXELS = 10
+"""With fewer pixels to a line, a slightly wrong start would be measured as noise."""
 
 
 @dataclass(frozen=True)
@@ -128,11 +130,29 @@ def fit_doublet(frame: Frame, guess: Guess, window: slice | None = None) -> Doub
     count = len(guess.ruby)
     rough, span, outside = _pose(frame, guess, window, None)
     scale = max(frame.noise.sigma**2 * frame.noise.redundancy, (0.01 * guess.ruby[0].height) ** 2)
-    rough.solve(_weight(frame, span, rough, count, scale), 0.12, steps=15)
+    rough.solve(_weight(frame, span, rough, count, scale), 0.2, steps=15)
     lines = rough.lines
     guess = Guess(lines[:count], lines[count:] + outside, guess.merged)
+    return _weighted_fit(frame, guess, window, rough.background)
 
-    problem, span, outside = _pose(frame, guess, window, rough.background)
+
+def resume_doublet(frame: Frame, guess: Guess) -> Doublet:
+    """The same result in fewer steps, from a guess that is probably as good as a rough fit."""
+    if guess.ruby[0].fwhm_nm < _SMOOTH_PIXELS * frame.pixel_nm:
+        return fit_doublet(frame, guess)
+    doublet = _weighted_fit(frame, guess, None, None)
+    for old, new in zip(guess.ruby, doublet.ruby, strict=True):
+        changes = (new.nm - old.nm) / old.fwhm_nm, new.fwhm_nm / old.fwhm_nm - 1
+        if max(*map(abs, changes), abs(new.height / old.height - 1) / 2) > 0.04:
+            return _weighted_fit(frame, doublet.guess, None, doublet.problem.background)
+    return doublet
+
+
+def _weighted_fit(
+    frame: Frame, guess: Guess, window: slice | None, background: Background | None
+) -> Doublet:
+    count = len(guess.ruby)
+    problem, span, outside = _pose(frame, guess, window, background)
     usable = frame.usable[span]
     residual = problem.residual if usable.all() else bridge(problem.x, problem.residual, ~usable)
     signal = problem.signal(0, count)
@@ -142,7 +162,7 @@ def fit_doublet(frame: Frame, guess: Guess, window: slice | None = None) -> Doub
         # However bright, a merged line is not known to have our shape, so priors must keep a say.
         pixels = guess.ruby[0].fwhm_nm / frame.pixel_nm
         effective += pixels * (_MERGED_SHAPE_ERROR * signal) ** 2
-    converged = problem.solve(_weight(frame, span, problem, count, effective), 0.01)
+    converged = problem.solve(_weight(frame, span, problem, count, effective), 0.035)
     lines = problem.lines
     ruby, inside = lines[:count], lines[count:]
     return Doublet(frame, span, problem, variance, ruby, inside, outside, guess.merged, converged)
@@ -170,17 +190,18 @@ def fit_without_spikes(frame: Frame, guess: Guess) -> Doublet:
 
 def improvement(simple: Doublet, elaborate: Doublet) -> tuple[float, float]:
     """The fall in χ² between two fits of one window, and its share of the excess over noise."""
-    weight = np.minimum(simple.problem.weight, elaborate.problem.weight)
+    weight = elaborate.problem.weight
     before, after = (float(weight @ fit.problem.residual**2) for fit in (simple, elaborate))
-    noise = float(weight @ np.minimum(simple.variance, elaborate.variance))
+    noise = float(weight @ elaborate.variance)
     return before - after, (before - after) / max(before - noise, before - after, 1.0)
 
 
 def loss(simple: Doublet, elaborate: Doublet) -> float:
-    """What the simpler fit of a window leaves unexplained, as a share of its signal."""
+    """What the simpler fit of a window leaves unexplained, as a share of the ruby's signal."""
     usable = simple.frame.usable[simple.window]
     before, after = (float(usable @ fit.problem.residual**2) for fit in (simple, elaborate))
-    return float(max(before - after, 0.0) / (usable @ simple.problem.signal() ** 2)) ** 0.5
+    signal = elaborate.problem.signal(0, len(elaborate.ruby))
+    return float(max(before - after, 0.0) / (usable @ signal**2)) ** 0.5
 
 
 def as_merged(doublet: Doublet) -> Doublet:

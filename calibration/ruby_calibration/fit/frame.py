@@ -60,7 +60,7 @@ class Frame:
 
     def with_plateau_clipped(self) -> "Frame":
         """This frame with its highest pixels left out, if they are a ceiling."""
-        plateau = on_plateau(self.y, int(self.y.argmax()), self.noise.sigma)
+        plateau = on_plateau(self.y, self.noise.sigma)
         if plateau is None:
             return self
         return replace(self, clipped=self.clipped | plateau, usable=self.usable & ~plateau)
@@ -89,8 +89,8 @@ def make_frame(
     if low == high or clipped.all():
         is_full = clipped.all() and (_positive(saturation) or is_adc_limit(high))
         raise RejectedError(Flag.SATURATED if is_full else Flag.NO_SIGNAL)
-    if (binning := -(-x.size // _MAX_PIXELS)) > 1:
-        x, y, share = (_binned(each, binning) for each in (x, y, clipped.astype(np.float64)))
+    if x.size > _MAX_PIXELS:
+        x, y, share = (binned(each, _MAX_PIXELS) for each in (x, y, clipped.astype(np.float64)))
         clipped = share > 0
     y = (y - low) / (high - low)
     # Three samples, so that a gap in the axis is not taken for a pixel.
@@ -146,6 +146,8 @@ def _searched_part(x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray
     return x[start:stop], y[start:stop]
 
 
-def _binned(values: FloatArray, size: int) -> FloatArray:
+def binned(values: FloatArray, most: int) -> FloatArray:
+    """Means of equal groups of neighbours, so that no more than `most` values are left."""
+    size = -(-values.size // most)
     means: FloatArray = values[: values.size // size * size].reshape(-1, size).mean(axis=1)
     return means

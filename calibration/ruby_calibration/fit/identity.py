@@ -92,6 +92,17 @@ def rivals(doublet: Doublet, share: float) -> list[Line]:
     ]
 
 
+def is_patchwork(doublet: Doublet) -> bool:
+    """Whether it takes several more lines to make up the shape: then it is some band."""
+    r1 = doublet.r1
+    patches = [
+        line
+        for line in doublet.inside
+        if line.area > 0.07 * r1.area and any(line.overlaps(each, 0.8) for each in doublet.ruby)
+    ]
+    return any(not a.overlaps(b, 0.5) for a in patches for b in patches)
+
+
 def is_sharp_for_its_splitting(r1: Line, r2: Line) -> bool:
     """Stress that pulls the doublet far apart is never uniform enough to leave it sharp."""
     return splitting_per_cm(r1, r2) > 40 and blur(r1, r2) < 0.27
@@ -113,7 +124,8 @@ def _objection_to_lone_line(doublet: Doublet) -> Flag | None:
 def _objection_to_pair(doublet: Doublet, r2: Line) -> Flag | None:
     r1, kelvin = doublet.r1, doublet.frame.temperature_k
     textbook_splitting = abs(splitting_per_cm(r1, r2) - physics.SPLITTING_PER_CM) < 4 + r1.fwhm_nm
-    if not doublet.merged and not doublet.sigmas[1] > (3.5 if textbook_splitting else 5.5):
+    is_expected = textbook_splitting and r2.height > 0.45 * physics.r2_ratio(kelvin) * r1.height
+    if not doublet.merged and not doublet.sigmas[1] > (4 if is_expected else 6):
         return Flag.LONE_LINE
     # Only cold ruby, which is sharp, has a faint R2.
     looks_cold = r1.fwhm_nm < 0.4 and textbook_splitting
@@ -142,6 +154,9 @@ def _objection_from_company(doublet: Doublet, r2: Line) -> Flag | None:
     alike = [line for line in rivals(doublet, 0.15) if line.fwhm_nm > 0.55 * r1.fwhm_nm]
     tallest = max((line.height for line in alike), default=0.0) / r1.height
     elsewhere = [line for line in rivals(doublet, 2.0) if not line.overlaps(r1, 3.0)]
+    if alike and is_sharp_for_its_splitting(r1, r2):
+        return Flag.NOT_RUBY
+    elsewhere += [o for o in doublet.others if o.height > 20 * r1.height and o.area > 3 * r1.area]
     if tallest < 0.5 and len(alike) < 4 and (not elsewhere or heat_explains(r1, kelvin)):
         return None
     if r1.nm > _FAR_RED_NM or doublet.sigmas[1] < 6 or blur(r1, r2) > 1.0:

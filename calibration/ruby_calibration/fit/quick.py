@@ -4,7 +4,14 @@ import numpy as np
 
 from ruby_calibration.fit import identity
 from ruby_calibration.fit.bumps import DETECTION_SIGMAS, Contrast, box_sigma, boxes, line_at
-from ruby_calibration.fit.doublet import CLEAN_MISFIT, Doublet, Guess, fit_doublet, usual_r2
+from ruby_calibration.fit.doublet import (
+    CLEAN_MISFIT,
+    Doublet,
+    Guess,
+    fit_doublet,
+    resume_doublet,
+    usual_r2,
+)
 from ruby_calibration.fit.frame import Frame
 from ruby_calibration.fit.lines import Curve, Line
 from ruby_calibration.fit.result import Fit
@@ -31,8 +38,10 @@ def clean_doublet(frame: Frame, previous: Fit | None) -> Doublet | None:
     if not sigmas > 2 * DETECTION_SIGMAS:
         return None
     bump = line_at(frame, contrast, index, box)
-    start = _resumed(frame, previous, bump) or (bump, usual_r2(bump, frame.temperature_k))
-    doublet = fit_doublet(frame, Guess(start))
+    if last := _resumed(frame, previous, bump):
+        doublet = resume_doublet(frame, Guess(last))
+    else:
+        doublet = fit_doublet(frame, Guess((bump, usual_r2(bump, frame.temperature_k))))
     r1, r2 = doublet.ruby
     if not (doublet.converged and identity.is_textbook(r1, r2, frame.temperature_k)):
         return None

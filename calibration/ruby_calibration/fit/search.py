@@ -25,7 +25,7 @@ from ruby_calibration.fit.survey import survey
 
 _MOST_READINGS = 6
 _MERGED_BLUR = 1.1
-_NEEDLESS_SHARE = 0.05
+_NEEDLESS_SHARE = 0.07
 
 
 def search(frame: Frame) -> Doublet:
@@ -123,7 +123,10 @@ def _simplest_fit(frame: Frame, guess: Guess) -> Doublet:
     for needless in (close, wide) if 0 < len(wide) < len(close) else (close,) if close else ():
         simpler = Guess(guess.ruby, tuple(o for o in doublet.others if o not in needless))
         trial = fit_doublet(doublet.frame, simpler, doublet.window)
-        if improvement(trial, doublet)[0] < 20 or loss(trial, doublet) < _NEEDLESS_SHARE:
+        share = _NEEDLESS_SHARE if len(needless) == len(wide) else _NEEDLESS_SHARE / 3
+        # What is much wider than R1 is no line of its own, but a tail or a pedestal.
+        share *= 2 if all(o.fwhm_nm > 2 * r1.fwhm_nm for o in needless) else 1
+        if improvement(trial, doublet)[0] < 20 or loss(trial, doublet) < share:
             return fit_without_spikes(doublet.frame, trial.guess)
     return doublet
 
@@ -148,7 +151,7 @@ def _examine(frame: Frame, guess: Guess) -> tuple[Doublet, Flag | None]:
 def _is_one_line(doublet: Doublet) -> bool:
     """Whether a single line fits as well, with no temperature to say that it is hot ruby."""
     r1, r2 = doublet.ruby
-    if identity.blur(r1, r2) < 0.6:
+    if identity.blur(r1, r2) < 0.7:
         return False
     one = Line(r1.nm - 0.3 * (r1.nm - r2.nm), r1.fwhm_nm + 0.7, r1.height + 0.5 * r2.height)
     guess = replace(doublet.guess, ruby=(one,))
@@ -163,7 +166,8 @@ def _reasons(frame: Frame, lines: Sequence[Line], objections: Sequence[Flag]) ->
     reasons = [Flag.SATURATED] if (clipped[1:] & clipped[:-1]).any() else []
     if not lines:
         return reasons or [Flag.NO_SIGNAL]
-    reason = objections[0] if objections else Flag.NOT_RUBY
+    telling = [objection for objection in objections if objection is not Flag.NO_SIGNAL]
+    reason = next(iter([*telling, *objections]), Flag.NOT_RUBY)
     line = lines[0]
     room_nm = min(line.nm - 1.5 - frame.x[0], frame.x[-1] - line.nm - 1.5)
     if reason is Flag.LONE_LINE and len(lines) > 2:

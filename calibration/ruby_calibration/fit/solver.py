@@ -6,7 +6,7 @@ about a millisecond, and because the verdict needs the same Jacobian for its own
 
 from collections.abc import Sequence
 from functools import cache
-from math import exp, inf, log
+from math import exp, inf, log, log1p
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,8 @@ from ruby_calibration.fit.lines import (
 _BACKGROUND_TERMS = 3
 _LONGEST_STEP = 0.7
 """In widths for a position; otherwise in the parameter itself."""
+_POSITION_CARE = 3.0
+"""Positions are settled this much more finely than the rest."""
 _USUAL_SHAPE, _SHAPE_SIGMA = 0.65, 0.35
 _LOG_WIDEST = log(20.0)
 _LOG_HEIGHTS = (-30.0, 8.0)
@@ -183,18 +185,19 @@ class Problem:
 
     def _moved(self, step: list[float]) -> tuple[list[float], float]:
         """The parameters after a step that is kept short and in bounds, and its length."""
-        p, length = self._p, 0.0
+        p, length, position = self._p, 0.0, 0.0
         for i in range(0, self._size, PER_LINE):
             nm, width, height, shape = step[i : i + PER_LINE]
-            in_widths = abs(nm) * exp(-p[i + LOG_WIDTH])
-            length = max(length, in_widths, abs(width), abs(height), 0.5 * abs(shape))
+            position = max(position, abs(nm) * exp(-p[i + LOG_WIDTH]))
+            length = max(length, position, abs(width), abs(height), 0.5 * abs(shape))
         share = _LONGEST_STEP / length if length > _LONGEST_STEP else 1.0
         moved = [old + share * change for old, change in zip(p, step, strict=True)]
         for i in range(0, self._size, PER_LINE):
-            width, height = moved[i + LOG_WIDTH], moved[i + LOG_HEIGHT]
-            moved[i + LOG_WIDTH] = min(max(width, self._log_narrowest), _LOG_WIDEST)
+            # The model is linear in the height itself, not in its logarithm.
+            height = p[i + LOG_HEIGHT] + log1p(share * step[i + LOG_HEIGHT])
             moved[i + LOG_HEIGHT] = min(max(height, _LOG_HEIGHTS[0]), _LOG_HEIGHTS[1])
-        return moved, length
+            moved[i + LOG_WIDTH] = min(max(moved[i + LOG_WIDTH], self._log_narrowest), _LOG_WIDEST)
+        return moved, max(length, _POSITION_CARE * position)
 
 
 def _solved(matrix: FloatArray, columns: FloatArray) -> FloatArray:

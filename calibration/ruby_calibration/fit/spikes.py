@@ -38,6 +38,8 @@ def spikes_in_residual(
     # The misfit of a line's shape is itself sharp where the line has few pixels.
     allowed = min(0.6 / line_pixels, 0.15) * median_filter(signal, 3, mode="nearest")
     excess = (np.minimum(np.abs(sharp), np.abs(residual)) - allowed) / sigma
+    # Too little light is misfit, unless the pixel is dead.
+    excess[(residual < 0) & (residual > -0.3 * signal)] = 0.0
     # A large spike drags the fit, and makes its neighbours look wrong: the worst go first.
     worst = excess > max(5.0, 0.4 * excess.max())
     tails: Mask = binary_dilation(worst) & (excess > 2.5) & (residual > 0)

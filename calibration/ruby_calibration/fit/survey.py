@@ -14,6 +14,8 @@ from ruby_calibration.fit.spikes import WIDEST_SPIKE_PIXELS
 
 _MOST_BUMPS = 16
 _MOST_NEIGHBOURS = 3
+_COARSE_PIXEL_NM = 0.2
+"""From here on, an ordinary ruby line is as narrow as a cosmic ray."""
 _SHAPE_ERROR = 0.02
 NARROWEST_PIXELS = 0.7
 
@@ -33,7 +35,11 @@ def survey(frame: Frame, sigma: FloatArray) -> tuple[Frame, list[Line]]:
         near = [line for line in near if line.overlaps(bump, 2.0)]
         far = [line for line in lines if line not in near]
         # A neighbour left out would distort the fit, but a spike's neighbours are more spikes.
-        fresh = bumps if bump.fwhm_nm > 2 * frame.pixel_nm or frame.pixel_nm > 0.2 else [bump]
+        fresh = (
+            bumps
+            if bump.fwhm_nm > 2 * frame.pixel_nm or frame.pixel_nm > _COARSE_PIXEL_NM
+            else [bump]
+        )
         problem = _fit_lines(frame, sigma, [*fresh, *near], far)
         if (spike := _spike(frame, sigma, bump, problem)) is not None:
             frame = frame.without(spike)
@@ -103,13 +109,16 @@ def _spike(frame: Frame, sigma: FloatArray, bump: Line, problem: Problem) -> Mas
     if pixels > WIDEST_SPIKE_PIXELS + 1 or bump.fwhm_nm > 7 * frame.pixel_nm:
         return None
     window = frame.span(problem.x[0], problem.x[-1] + frame.pixel_nm / 2)
-    reach = (WIDEST_SPIKE_PIXELS - 0.4) * frame.pixel_nm
+    is_coarse = frame.pixel_nm > _COARSE_PIXEL_NM
+    reach = (1.4 if is_coarse else WIDEST_SPIKE_PIXELS - 0.4) * frame.pixel_nm
     close = (np.abs(problem.x - bump.nm) < reach) & frame.usable[window]
     excess = (problem.residual + problem.signal(0, 1)) * close
     misfit = np.abs(problem.residual * close) - 3 * sigma[window]
-    is_ragged = misfit.max() > 0.15 * excess.max() and frame.pixel_nm < 0.2
+    is_ragged = misfit.max() > 0.15 * excess.max() and not is_coarse
     if pixels > 1.2 and not is_ragged:
         return None
+    # What little is left over on a line is a matter for that line's own fit.
+    excess[excess < 0.3 * problem.signal(1)] = 0.0
     spike = np.zeros(frame.x.size, np.bool_)
     spike[window] = excess > np.maximum(3 * sigma[window], 0.01 * excess.max())
     return spike if spike.any() else None

@@ -1,5 +1,7 @@
 """Two rubies at pressures so close that their doublets overlap."""
 
+from typing import NamedTuple
+
 from ruby_calibration.fit.doublet import CLEAN_MISFIT, Doublet, Guess, fit_doublet, improvement
 from ruby_calibration.fit.identity import could_pair, objection
 from ruby_calibration.fit.lines import Line
@@ -7,10 +9,20 @@ from ruby_calibration.fit.uncertainty import Errors
 
 _LEAST_SECOND_RUBY = 0.08
 _USUAL_SKEW_NM = 0.03
+_POSSIBLE_GAIN, _CERTAIN_GAIN = 10.0, 25.0
+"""In χ²."""
 
 
-def as_two_rubies(doublet: Doublet, errors: Errors) -> Doublet | None:
-    """Two doublets, the brighter first, if they explain most of what one does not."""
+class Twins(NamedTuple):
+    """Two doublets in place of one, the brighter first."""
+
+    doublet: Doublet
+    are_distinct: bool
+    """False if a skewed line, the image of a wide slit, or noise could look the same."""
+
+
+def as_two_rubies(doublet: Doublet, errors: Errors) -> Twins | None:
+    """The two doublets, if they explain most of what one does not."""
     if doublet.r2 is None or doublet.merged:
         return None
     r1, r2 = doublet.ruby
@@ -22,7 +34,7 @@ def as_two_rubies(doublet: Doublet, errors: Errors) -> Doublet | None:
     frame, window = doublet.frame, doublet.window
     others = tuple(line for line in doublet.others if line not in alike)
     single = fit_doublet(frame, Guess(doublet.ruby, others), window) if alike else doublet
-    best, most = None, 10.0
+    best, most = None, _POSSIBLE_GAIN
     for ruby in _starts(r1, r2, alike):
         twin = fit_doublet(frame, Guess(ruby, others), window)
         gain, share = improvement(single, twin)
@@ -32,14 +44,12 @@ def as_two_rubies(doublet: Doublet, errors: Errors) -> Doublet | None:
         return None
     first, second = sorted((best.ruby[:2], best.ruby[2:]), key=lambda pair: -pair[0].height)
     twin = fit_doublet(frame, Guess(first + second, others), window)
-    return twin if _is_credible(twin) and objection(twin) is None else None
-
-
-def are_distinct(twin: Doublet) -> bool:
-    """Closer than this, they cannot be told from a skewed line or the image of a wide slit."""
-    first, second = twin.ruby[0], twin.ruby[2]
-    widths = 0.75 if second.height > 0.7 * first.height else 0.65
-    return abs(second.nm - first.nm) > max(widths * first.fwhm_nm, 0.25)
+    if not _is_credible(twin) or objection(twin) is not None:
+        return None
+    bright, dim = twin.ruby[0], twin.ruby[2]
+    widths = 0.75 if dim.height > 0.7 * bright.height else 0.65
+    are_apart = abs(dim.nm - bright.nm) > max(widths * bright.fwhm_nm, 0.25)
+    return Twins(twin, are_apart and most > _CERTAIN_GAIN)
 
 
 def _is_credible(twin: Doublet) -> bool:

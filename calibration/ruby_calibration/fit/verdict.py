@@ -10,7 +10,7 @@ from ruby_calibration.fit.doublet import CLEAN_MISFIT, Doublet
 from ruby_calibration.fit.flags import HARMLESS, MESSAGES, Flag, RejectedError
 from ruby_calibration.fit.lines import Curve, Line
 from ruby_calibration.fit.result import Fit, Status
-from ruby_calibration.fit.twins import are_distinct, as_two_rubies
+from ruby_calibration.fit.twins import as_two_rubies
 from ruby_calibration.fit.uncertainty import Errors, estimate_errors
 
 Finding = tuple[Flag | None, float]
@@ -30,13 +30,15 @@ def judge(doublet: Doublet) -> Fit:
     """Raises `RejectedError` if the error is too large for the value to be of use."""
     errors = estimate_errors(doublet)
     findings: list[Finding] = []
-    if twin := as_two_rubies(doublet, errors):
-        offset_nm = abs(twin.r1.nm - doublet.r1.nm)
-        if are_distinct(twin):
-            doublet, errors = twin, estimate_errors(twin)
-            findings.append((Flag.TWO_RUBIES, _spread_nm(twin.r1, twin.ruby[2])))
+    if twins := as_two_rubies(doublet, errors):
+        if twins.are_distinct:
+            doublet, errors = twins.doublet, estimate_errors(twins.doublet)
+            findings.append((Flag.TWO_RUBIES, _spread_nm(doublet.r1, doublet.ruby[2])))
         else:
+            offset_nm = abs(twins.doublet.r1.nm - doublet.r1.nm)
             findings.append((None, 0.35 * max(offset_nm - _HARMLESS_SHIFT_NM, 0.0)))
+    if identity.is_patchwork(doublet):
+        raise RejectedError(Flag.NOT_RUBY)
     findings += [
         *_of_signal(doublet, errors),
         *_of_pixels(doublet),
@@ -148,6 +150,8 @@ def _of_shape(doublet: Doublet, errors: Errors) -> Iterator[Finding]:
     # A slight skew is the spectrometer's, and cancels against the reference ruby.
     error_nm = 0.6 * max(shift - _HARMLESS_SHIFT_NM, 0.0)
     certain = hypot(errors.skew.beyond(4.0), errors.background.beyond(4.0))
+    # The wider a line, the less its shape is known, and with it the meaning of its centre.
+    yield None, 0.02 * max(width - 1.0, 0.0)
     if certain > 0.04 + 0.04 * width or doublet.misfit > 0.05 or not doublet.converged:
         yield Flag.DISTORTED, hypot(shift, doublet.misfit * width)
     else:
@@ -168,7 +172,8 @@ def _of_pair(doublet: Doublet) -> Iterator[Finding]:
         yield Flag.UNRESOLVED, 0.1 * r1.fwhm_nm
     elif blur > 0.7:
         yield None, 0.04 * splitting_nm * min(blur - 0.7, 1.0)
-    too_tall = r2.height > 1.6 * r1.height or r2.fwhm_nm > 1.6 * r1.fwhm_nm
+    widest = 1.25 if doublet.sigmas[1] > 12 and r2.height > 0.15 * r1.height else 2.2
+    too_tall = r2.height > 1.6 * r1.height or not 0.55 < r2.fwhm_nm / r1.fwhm_nm < widest
     too_close = identity.splitting_per_cm(r1, r2) < 23
     if too_tall or too_close or identity.is_sharp_for_its_splitting(r1, r2):
         yield Flag.ODD_DOUBLET, 0.1 * r1.fwhm_nm
@@ -188,7 +193,7 @@ def _of_company(doublet: Doublet) -> Iterator[Finding]:
             yield Flag.BLENDED, 0.2 * r1.fwhm_nm
         elif line.height > 0.05 * r1.height:
             yield Flag.OTHER_LINE, 0.0
-    if doublet.r2 is None and identity.rivals(doublet, 0.15):
+    if doublet.r2 is None and (identity.rivals(doublet, 0.2) or identity.rivals(doublet, 0.04)[1:]):
         yield Flag.CROWDED, 0.0
     elif any(line.fwhm_nm > 0.7 * r1.fwhm_nm for line in identity.rivals(doublet, 0.6)):
         yield Flag.CROWDED, 0.0
