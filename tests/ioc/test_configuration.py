@@ -5,6 +5,7 @@ import json
 import shlex
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from hypothesis import given
@@ -114,8 +115,8 @@ def test_no_value_raises_the_limit_or_escapes_as_a_traceback(key, value):
 
 
 def test_a_sites_own_scale_can_be_chosen_by_name(tmp_path):
-    document = json.loads(scale_to_json(get_scale("mao1986"))) | {"name": "ours2026"}
-    (tmp_path / "ours.json").write_text(json.dumps(document))
+    scale = replace(get_scale("mao1986"), name="ours2026")
+    (tmp_path / "ours.json").write_text(scale_to_json(scale))
     _, site = build(tmp_path, MINIMAL.replace("[ioc]", '[ioc]\nscale_files = ["ours.json"]'))
     gauge = resolve(Settings(scale={"ruby": "ours2026"}), site).gauge
     assert gauge.pressure(700.0).pressure_gpa == pytest.approx(16.21, abs=0.01)

@@ -1,5 +1,6 @@
 """Ports on loopback, so that tests can run side by side."""
 
+import os
 import random
 import socket
 
@@ -24,3 +25,21 @@ def free_port():
 # its address list once, so they are chosen in advance.
 CA_PORTS = tuple(free_port() for _ in range(6))
 idle_ca_ports = list(CA_PORTS)
+
+
+def keep_on_loopback():
+    """Call this before any EPICS library starts: they broadcast unless told otherwise."""
+    os.environ.update(
+        EPICS_CA_AUTO_ADDR_LIST="NO",
+        EPICS_CA_ADDR_LIST=" ".join(["127.0.0.1", *(f"127.0.0.1:{port}" for port in CA_PORTS)]),
+        EPICS_CA_MAX_ARRAY_BYTES="1000000",
+        EPICS_CAS_INTF_ADDR_LIST="127.0.0.1",
+        EPICS_CAS_AUTO_BEACON_ADDR_LIST="NO",
+        EPICS_CAS_BEACON_ADDR_LIST="127.0.0.1",
+        EPICS_PVA_AUTO_ADDR_LIST="NO",
+        EPICS_PVA_ADDR_LIST="127.0.0.1",
+        EPICS_PVAS_INTF_ADDR_LIST="127.0.0.1",
+        EPICS_PVAS_AUTO_BEACON_ADDR_LIST="NO",
+        EPICS_PVAS_BEACON_ADDR_LIST="127.0.0.1",
+    )
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")

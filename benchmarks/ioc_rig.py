@@ -1,0 +1,98 @@
+"""What the IOC's benchmarks share: emulators in a process of their own, and subscribers."""
+
+import multiprocessing
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from multiprocessing.managers import BaseManager
+from pathlib import Path
+from typing import Any
+
+import epics
+from tests.support.ioc import write_config
+
+from ruby_hardware.simulation import Fault, SimulatedBench
+
+EXPOSURE_S = 0.001
+BRIGHTNESS = 100.0  # so that R1 fills 44 % of full scale at that exposure
+WATCHED = (
+    *("Pressure", "PressureErr", "R1Position", "R1FWHM", "SNR", "FitStatus", "LaserPower"),
+    *("StatusMessage_RBV", "Spectrum", "FitCurve", "ArrayCounter_RBV"),
+)
+
+
+class Emulators:
+    """The bench. It is used through a proxy, so each method runs in the emulators' process."""
+
+    def __init__(self) -> None:
+        self._bench = SimulatedBench(seed=1)
+        self._bench.cell.brightness = BRIGHTNESS
+
+    def configure(self, path: Path, **sections: Any) -> Path:
+        """Write a configuration that points here."""
+        return write_config(path, self._bench, settings={"acquire_time_s": EXPOSURE_S}, **sections)
+
+    def change(self, name: str, value: float) -> tuple[float, float]:
+        """Change the cell. Returns Unix times just before and after."""
+        before_s = time.time()
+        self._bench.cell.change(name, value)
+        return before_s, time.time()
+
+    def fault(self, kind: str, name: str) -> None:
+        """Start or end a fault on a wire, or cycle an instrument's power."""
+        if name == "PowerCycle":
+            self._bench.power_cycle(kind)
+        else:
+            self._bench.set_fault(kind, Fault(name))
+
+    def run_away(self) -> float:
+        """Triple the laser's output. Returns the seconds until it is dark."""
+        cell, start_s = self._bench.cell, time.perf_counter()
+        cell.laser_gain = 3
+        while cell.true_power_mw and time.perf_counter() < start_s + 10:
+            time.sleep(0.001)
+        dark_s = time.perf_counter()
+        cell.laser_gain = 1
+        return dark_s - start_s
+
+
+class _Manager(BaseManager):
+    pass
+
+
+_Manager.register("Emulators", Emulators)
+
+
+@contextmanager
+def emulators() -> Iterator[Emulators]:
+    """Run the bench in another process."""
+    with _Manager(ctx=multiprocessing.get_context("spawn")) as manager:
+        yield manager.Emulators()
+
+
+def _subscribe(prefix: str, events: Any) -> None:
+    def count(**_: object) -> None:
+        events.value += 1
+
+    channels = [epics.PV(prefix + name, callback=count, auto_monitor=True) for name in WATCHED]
+    while channels and multiprocessing.parent_process().is_alive():
+        time.sleep(1)
+
+
+@contextmanager
+def subscribers(prefix: str, count: int = 10) -> Iterator[list[Any]]:
+    """Clients on libca, each in its own process. Yields their counters of events."""
+    context = multiprocessing.get_context("spawn")
+    counters = [context.Value("q", 0, lock=False) for _ in range(count)]
+    processes = [context.Process(target=_subscribe, args=(prefix, c)) for c in counters]
+    for process in processes:
+        process.start()
+    try:
+        deadline_s = time.monotonic() + 90
+        while min(c.value for c in counters) < len(WATCHED) and time.monotonic() < deadline_s:
+            time.sleep(0.1)
+        yield counters
+    finally:
+        for process in processes:
+            process.kill()
+            process.join()
