@@ -1,12 +1,19 @@
-"""Numbers on the command line, negative ones included."""
+"""Arguments that many commands take: numbers, negative ones included, and columns."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
 # Without this, `-0.2` is an unknown option. A real unknown option is then caught by `number`.
 TAKES_NUMBERS = {"ignore_unknown_options": True}
+
+ColumnOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME|N", help="Its heading, or its number from 1, where that is unclear."
+    ),
+]
 
 
 def number(text: str | float) -> float:

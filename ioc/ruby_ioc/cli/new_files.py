@@ -1,8 +1,13 @@
 """Writing results without ever replacing a file."""
 
+import io
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ruby_calibration.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def require_new(*paths: Path | None) -> None:
@@ -19,6 +24,16 @@ def require_new(*paths: Path | None) -> None:
             raise InputError(f"cannot write {path}: there is no folder {path.parent}")
     if len({path.resolve() for path in wanted}) < len(wanted):
         raise InputError("give each output a file of its own")
+
+
+def render(figure: "Figure", path: Path) -> bytes:
+    """The picture, in the format that the file's name asks for."""
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in ("png", "svg", "pdf"):
+        raise InputError(f"the name of a plot ends in .png, .svg or .pdf, unlike {path}")
+    stream = io.BytesIO()
+    figure.savefig(stream, format=kind, dpi=130)
+    return stream.getvalue()
 
 
 def write_new(files: dict[Path, bytes]) -> None:

@@ -46,7 +46,7 @@ def convert(
     before = optical.find_scale(source, sensor)
     after = optical.find_scale(target, sensor) if target else optical.default_scale(sensor)
     if len(values) == 1 and _is_file_name(values[0]):
-        from ruby_ioc.cli.convert_table import Conversion
+        from ruby_ioc.cli.convert.table import Conversion
 
         require_new(output)
         conversion = Conversion(values[0], before, after, lambda0, column, err_column, err)

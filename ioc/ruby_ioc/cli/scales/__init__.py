@@ -8,7 +8,7 @@ import typer
 from ruby_calibration.sensor import Sensor
 from ruby_ioc.cli.arguments import option
 from ruby_ioc.cli.gauge_options import SensorOption
-from ruby_ioc.cli.new_files import require_new, write_new
+from ruby_ioc.cli.new_files import render, require_new, write_new
 from ruby_ioc.cli.output import Format, FormatOption, print_note, print_rows
 
 
@@ -50,9 +50,9 @@ def scales(
             }
         )
     if plot:
-        from ruby_ioc.cli import gauge_plots
+        from ruby_ioc.cli.scales.plot import differences
 
-        write_new({plot: gauge_plots.render(gauge_plots.differences(listed, default), plot)})
+        write_new({plot: render(differences(listed, default), plot)})
     if form is Format.TABLE:
         rows = [
             {

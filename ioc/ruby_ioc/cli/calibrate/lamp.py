@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ruby_calibration.errors import InputError
+from ruby_ioc.cli.arguments import ColumnOption
 from ruby_ioc.cli.new_files import require_new, write_new
 from ruby_ioc.cli.output import Format, FormatOption, print_note, print_rows, warn
 
 if TYPE_CHECKING:
     from ruby_calibration.arrays import FloatArray
     from ruby_calibration.files import Spectrum
-
-_Column = Annotated[str | None, typer.Option(metavar="NAME|N", help="If it is unclear; from 1.")]
 
 
 def lamp(
@@ -33,8 +32,8 @@ def lamp(
         typer.Option(metavar="nm|angstrom|wavenumber|raman", help="If the file does not show it."),
     ] = None,
     laser_nm: Annotated[float | None, typer.Option(help="For an axis of Raman shifts.")] = None,
-    x_column: _Column = None,
-    y_column: _Column = None,
+    x_column: ColumnOption = None,
+    y_column: ColumnOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Identify the lines of a neon or argon lamp, and fit the wavelength axis to them.

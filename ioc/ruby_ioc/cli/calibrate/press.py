@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ruby_calibration.errors import InputError
-from ruby_ioc.cli.arguments import option
+from ruby_ioc.cli.arguments import ColumnOption, option
 from ruby_ioc.cli.gauge.direct import R0Option
 from ruby_ioc.cli.gauge.transitions import PointSetOption, parse_points
 from ruby_ioc.cli.gauge.ultrasonic import PAPERS_DISC, QuartzModelOption, T0Option
-from ruby_ioc.cli.new_files import require_new, write_new
+from ruby_ioc.cli.new_files import render, require_new, write_new
 from ruby_ioc.cli.output import Format, FormatOption, Row, print_note, print_rows, warn
 
 if TYPE_CHECKING:
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     _Run = tuple[FloatArray, FloatArray]
 
 _Table = Annotated[str, typer.Argument(help="Sample, load and two-way travel time (us).")]
-_Column = Annotated[str | None, typer.Option(metavar="NAME|N", help="If its heading is unclear.")]
 
 
 def manganin(
@@ -43,9 +42,9 @@ def manganin(
 
 def transitions(
     table: _Table,
-    sample_column: _Column = None,
-    load_column: _Column = None,
-    time_column: _Column = None,
+    sample_column: ColumnOption = None,
+    load_column: ColumnOption = None,
+    time_column: ColumnOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Find the steps in travel time against load. Exits with 1 if there is none."""
@@ -69,9 +68,9 @@ def press(
     temperature: Annotated[float, option("Of the cell, K.")] = 298.15,
     model: QuartzModelOption = "linear",
     t0: T0Option = None,
-    sample_column: _Column = None,
-    load_column: _Column = None,
-    time_column: _Column = None,
+    sample_column: ColumnOption = None,
+    load_column: ColumnOption = None,
+    time_column: ColumnOption = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it all.")] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -103,11 +102,11 @@ def press(
         rows.append(_row(curve, "quartz", "", load, math.nan, result.pressure_gpa, result.message))
     quartz_gpa = gauge.pressure(times).pressure_gpa
     if plot:
-        from ruby_ioc.cli import gauge_plots
+        from ruby_ioc.cli.calibrate import plots
 
         points = [(p.name, p.step.load, p.pressure_gpa) for p in found.points]
-        figure = gauge_plots.press(runs, points, curve, (loads, quartz_gpa), load_label)
-        write_new({plot: gauge_plots.render(figure, plot)})
+        figure = plots.press(runs, points, curve, (loads, quartz_gpa), load_label)
+        write_new({plot: render(figure, plot)})
     print_rows(rows, form, [key for key in rows[0] if key not in ("c0_gpa", "c1", "c2")])
     print_note(_summary(curve, loads, quartz_gpa), form)
 

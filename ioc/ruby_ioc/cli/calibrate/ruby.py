@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ruby_calibration.errors import InputError
-from ruby_ioc.cli.arguments import option
+from ruby_ioc.cli.arguments import ColumnOption, option
 from ruby_ioc.cli.gauge import diffraction
-from ruby_ioc.cli.new_files import require_new, write_new
+from ruby_ioc.cli.new_files import render, require_new, write_new
 from ruby_ioc.cli.output import Format, FormatOption, Row, print_note, print_rows, warn
 
 if TYPE_CHECKING:
     from ruby_calibration.optical import Scale
-    from ruby_ioc.cli.calibration_points import Points
+    from ruby_ioc.cli.calibrate.points import Points
 
-_Column = Annotated[str | None, typer.Option(metavar="NAME|N", help="If its heading is unclear.")]
 _Lambda0 = Annotated[
     float | None, option("R1 at zero pressure, nm. Needed for a column of wavelengths.")
 ]
@@ -40,11 +39,11 @@ def ruby(
     fixed_b: Annotated[
         float | None, option("B while A is fitted. By default, the B that results.")
     ] = None,
-    shift_column: _Column = None,
-    volume_column: _Column = None,
-    pressure_column: _Column = None,
-    method_column: _Column = None,
-    calibrant_column: _Column = None,
+    shift_column: ColumnOption = None,
+    volume_column: ColumnOption = None,
+    pressure_column: ColumnOption = None,
+    method_column: ColumnOption = None,
+    calibrant_column: ColumnOption = None,
     output: _Output = None,
     name: _Name = None,
     accuracy: _Accuracy = None,
@@ -54,19 +53,17 @@ def ruby(
     """Fit A and B of a ruby scale, by the procedure of Shen et al. 2020."""
     from ruby_calibration.files.text import naming
     from ruby_calibration.making import fit_scale
-    from ruby_ioc.cli import calibration_points
+    from ruby_ioc.cli.calibrate.points import Columns, from_volumes
 
     require_new(output, plot)
     constants = (k0, k0_prime, electrons, molar_volume)
     chosen = calibrant is not None or any(value is not None for value in constants)
-    points = calibration_points.from_volumes(
+    points = from_volumes(
         table,
         diffraction.make_isotherm(calibrant or "", *constants) if chosen else None,
         v0,
         lambda0,
-        calibration_points.Columns(
-            shift_column, pressure_column, volume_column, method_column, calibrant_column
-        ),
+        Columns(shift_column, pressure_column, volume_column, method_column, calibrant_column),
     )
     with naming(table):
         fit = fit_scale(
@@ -107,10 +104,10 @@ def regression(
         bool, typer.Option("--intercept", help="Do not tie the fits to the origin.")
     ] = False,
     lambda0: _Lambda0 = None,
-    shift_column: _Column = None,
-    pressure_column: _Column = None,
-    shift_err_column: _Column = None,
-    pressure_err_column: _Column = None,
+    shift_column: ColumnOption = None,
+    pressure_column: ColumnOption = None,
+    shift_err_column: ColumnOption = None,
+    pressure_err_column: ColumnOption = None,
     output: _Output = None,
     name: _Name = None,
     accuracy: _Accuracy = None,
@@ -125,15 +122,15 @@ def regression(
     from ruby_calibration.making import regress
     from ruby_calibration.optical import Scale
     from ruby_calibration.optical.forms import Linear
-    from ruby_ioc.cli import calibration_points
+    from ruby_ioc.cli.calibrate.points import Columns, from_pressures
 
     require_new(output, plot)
     if intercept and (output or plot):
         raise InputError("a scale passes through the origin: --intercept only prints a test of it")
-    columns = calibration_points.Columns(
+    columns = Columns(
         shift_column, pressure_column, shift_err=shift_err_column, pressure_err=pressure_err_column
     )
-    points = calibration_points.from_pressures(table, lambda0, columns)
+    points = from_pressures(table, lambda0, columns)
     error = points.pressure_err_gpa
     if nacl_error:
         error = np.hypot(error, nacl_scale_err_gpa(points.pressure_gpa))
@@ -186,10 +183,10 @@ def _save(
             raise InputError(f"the name of a scale file ends in .json, unlike {output}")
         files[output] = scale_to_json(scale, {**record, "lambda0_nm": points.lambda0_nm}).encode()
     if plot:
-        from ruby_ioc.cli import gauge_plots
+        from ruby_ioc.cli.calibrate import plots
 
-        figure = gauge_plots.scale_fit(
+        figure = plots.scale_fit(
             scale, points.lambda0_nm, points.shift_nm, points.pressure_gpa, points.methods
         )
-        files[plot] = gauge_plots.render(figure, plot)
+        files[plot] = render(figure, plot)
     write_new(files)
