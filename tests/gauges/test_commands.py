@@ -133,8 +133,8 @@ def test_the_real_command_gives_one_line_for_a_mistake():
 
 
 def test_the_scan_loop_does_not_load_the_other_gauges():
-    code = "import sys, ruby_ioc.cli, ruby_calibration.optical; print(*sys.modules)"
+    code = "import sys, ruby_ioc.cli, ruby_ioc.station.station; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     unwanted = {f"ruby_calibration.{name}" for name in ("gauges", "making", "ultrasonics")}
-    assert "ruby_calibration.optical.gauge" in loaded
-    assert not loaded & {*unwanted, "matplotlib", "peritheos", "scipy.signal"}
+    assert {"ruby_calibration.optical.gauge", "ruby_calibration.lamp.peaks"} <= loaded
+    assert not loaded & {*unwanted, "matplotlib", "peritheos", "scipy.signal", "scipy.stats"}

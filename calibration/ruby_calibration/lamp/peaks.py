@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, optimize, signal
+import scipy  # it loads a submodule at first use, and `signal` would double the IOC's start-up
 
 from ruby_calibration.arrays import FloatArray
 
@@ -25,20 +25,22 @@ class Peak:
 
 def find_peaks(counts: FloatArray) -> list[Peak]:
     """The lines that share the instrument's width, brightest first."""
-    net = counts - ndimage.median_filter(counts, max(31, counts.size // 12) | 1, mode="mirror")
+    net = counts - scipy.ndimage.median_filter(
+        counts, max(31, counts.size // 12) | 1, mode="mirror"
+    )
     # Differences miss noise that is correlated between pixels; the scatter itself does not.
     scatter = max(np.median(np.abs(net)), np.median(np.abs(np.diff(net))) / np.sqrt(2))
     noise = float(max(_MAD_TO_SIGMA * scatter, 1e-4 * net.max()))
     if noise <= 0:
         return []
-    tops, found = signal.find_peaks(net, height=_MIN_SNR * noise, prominence=_MIN_SNR * noise)
+    tops, found = scipy.signal.find_peaks(net, height=_MIN_SNR * noise, prominence=_MIN_SNR * noise)
     # Shot noise splits the top of a bright line, and a cosmic ray has no shoulders.
     distinct = found["prominences"] > 0.2 * net[tops]
     around = np.sort(np.pad(net, 2)[tops[:, None] + np.arange(5)])
     shouldered = (around[:, -2] > 0.12 * net[tops]) & (around[:, -3] > 0.03 * net[tops])
     tops = _merge_ties(net, tops[distinct & shouldered])
     tops = tops[np.argsort(-net[tops])][: 2 * _MAX_PEAKS]
-    widths = signal.peak_widths(net, tops)[0]
+    widths = scipy.signal.peak_widths(net, tops)[0]
     measured = (
         _measure(counts, net, top, width, noise) for top, width in zip(tops, widths, strict=True)
     )
@@ -77,7 +79,9 @@ def _measure(
 
     start = [0.0, max(width, 1.0), 1.5 if clipped else 1.0, 0.0]
     bounds = ([-reach, 0.5, 0.2, -0.5], [reach, 4 * reach, 1e3, 0.8])
-    fit = optimize.least_squares(residuals, start, bounds=bounds, xtol=1e-5, ftol=1e-6, max_nfev=40)
+    fit = scipy.optimize.least_squares(
+        residuals, start, bounds=bounds, xtol=1e-5, ftol=1e-6, max_nfev=40
+    )
     centre, fwhm = fit.x[:2]
     if abs(centre) > max(1.0, 0.6 * width):
         return None

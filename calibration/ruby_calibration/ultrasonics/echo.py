@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy  # it loads a submodule at first use, and `signal` is slow to load
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft, optimize, signal
+from scipy import fft
 
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
@@ -144,12 +145,12 @@ def _gate(
         raise InputError("the times are not evenly spaced: export all samples, with more digits")
     if np.ptp(samples) == 0:
         raise EchoError("no echoes: the trace is flat. Check the cable and the channel")
-    return float(start), float(step), signal.detrend(samples / np.abs(samples).max())
+    return float(start), float(step), scipy.signal.detrend(samples / np.abs(samples).max())
 
 
 def _isolate_band(samples: FloatArray) -> _Band:
     size = fft.next_fast_len(2 * samples.size)
-    spectrum = fft.fft(samples * signal.windows.tukey(samples.size, 0.02), size)
+    spectrum = fft.fft(samples * scipy.signal.windows.tukey(samples.size, 0.02), size)
     frequency = fft.fftfreq(size)
     # Under eight cycles in the whole trace is a wandering baseline, not a carrier.
     power = np.where(frequency > 8 / samples.size, np.abs(spectrum) ** 2, 0.0)
@@ -172,7 +173,7 @@ def _isolate_band(samples: FloatArray) -> _Band:
 def _find_echoes(band: _Band) -> list[_Echo]:
     envelope = np.abs(band.analytic)
     floor = max(_MIN_SNR * band.noise, _WEAKEST_ECHO * envelope.max())
-    peaks, found = signal.find_peaks(envelope, height=floor, prominence=floor / 2, width=0)
+    peaks, found = scipy.signal.find_peaks(envelope, height=floor, prominence=floor / 2, width=0)
     echoes: list[_Echo] = []
     for peak, rise, left, right in zip(
         peaks, found["prominences"], found["left_ips"], found["right_ips"], strict=True
@@ -244,7 +245,7 @@ def _match(band: _Band, middle: float, guess: float, reach: float) -> _Match:
         return complex(cross @ np.exp(1j * omega * lag))
 
     bounds = (-reach / 2, reach / 2)
-    lag = optimize.minimize_scalar(lambda lag: -abs(correlation(lag)), bounds=bounds).x
+    lag = scipy.optimize.minimize_scalar(lambda lag: -abs(correlation(lag)), bounds=bounds).x
     peak = correlation(lag)
     # Only what the echoes share counts towards the bandwidth: noise would widen it.
     shared = (cross * np.exp(1j * omega * lag) * peak.conjugate()).real
