@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from tests.sensors import scenes
 
-FRAMES = int(os.environ.get("RUBY_IOC_FRAMES", "100"))
+FRAMES = int(os.environ.get("RUBY_IOC_FRAMES", "200"))
 SENSORS = ("samarium", "diamond", "cbn")
 
 
@@ -35,7 +35,7 @@ def test_no_good_value_is_wrong_and_nearly_every_frame_gets_one(sensor):
 def test_other_light_is_rejected(source):
     sensors = SENSORS[1:] if source == "other_samarium" else SENSORS
     verdicts = []
-    for seed in range(FRAMES // 8):
+    for seed in range(FRAMES // 16):
         scene = scenes.impostor(np.random.default_rng(seed), getattr(scenes, source))
         verdicts += [scenes.measure(sensor, scene, 640.0)[0].status for sensor in sensors]
     print(f"\n{source}:", *(f"{verdicts.count(v)} {v}" for v in ("good", "suspect", "rejected")))
