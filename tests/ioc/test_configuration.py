@@ -2,10 +2,12 @@
 
 import configparser
 import json
+import re
 import shlex
 import subprocess
 import sys
 from dataclasses import replace
+from typing import get_args
 
 import pytest
 from hypothesis import given
@@ -16,7 +18,7 @@ from tests.support.ioc import Ioc, write_config
 from ruby_calibration.errors import InputError
 from ruby_calibration.optical import get_scale, scale_to_json
 from ruby_hardware.simulation import Fault, SimulatedBench
-from ruby_ioc.service.config import load_config, parse_config
+from ruby_ioc.service.config import Config, load_config, parse_config
 from ruby_ioc.service.instruments import build_bench, build_site
 from ruby_ioc.service.locks import InUseError, owning_instruments
 from ruby_ioc.station.settings import Settings
@@ -85,10 +87,36 @@ def test_a_mistake_gets_one_line_that_names_the_key(tmp_path, text, expected):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     path = tmp_path / "ioc.toml"
-    path.write_text(MINIMAL, encoding="utf-8")
+    text = MINIMAL + '[recording]\nfolder = "Größe µm"'
+    path.write_text(text, encoding="utf-8")
     clean = load_config(path)
-    path.write_text(MINIMAL, encoding=encoding, newline="\r\n")
+    path.write_text(text.replace(" ", "\xa0"), encoding=encoding, newline="\r\n")
     assert load_config(path) == clean
+
+
+@pytest.mark.parametrize("folder", ["高压实验".encode("gbk"), "Größe".encode() + b"\xb5m"])
+def test_a_value_is_never_spelt_by_a_guess(tmp_path, folder):
+    path = tmp_path / "ioc.toml"
+    minimal = MINIMAL.partition("\n")[2].encode()
+    path.write_bytes(minimal + b"# " + folder)
+    assert load_config(path).ioc.prefix == "X:"
+    path.write_bytes(minimal + b'[recording]\nfolder = "' + folder + b'"')
+    with pytest.raises(InputError, match="save the file as UTF-8"):
+        load_config(path)
+
+
+def test_the_manual_has_every_key():
+    manual = "".join(
+        (ROOT / f"docs/{page}.md").read_text() for page in ("configuration", "formats")
+    )
+    sections = [
+        kind
+        for field in Config.model_fields.values()
+        for kind in get_args(field.annotation) or [field.annotation]
+        if kind is not type(None)
+    ]
+    keys = {key for section in sections for key in section.model_fields}
+    assert [key for key in keys if not re.search(rf"`{key}[`.]", manual)] == []
 
 
 VALUES = st.recursive(

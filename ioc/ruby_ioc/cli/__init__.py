@@ -5,11 +5,12 @@ the scan loop never loads the gauges that it does not use.
 """
 
 import sys
+from typing import Annotated
 
 import typer
 
 from ruby_calibration.errors import InputError, MissingExtraError
-from ruby_ioc.cli import bench, calibrate, convert, fit, gauge, pressure, scales, serve
+from ruby_ioc.cli import bench, calibrate, convert, export, fit, gauge, pressure, scales, serve
 from ruby_ioc.cli.arguments import TAKES_NUMBERS
 
 __all__ = ["main"]
@@ -25,6 +26,7 @@ app.command()(serve.serve)
 app.command()(bench.check)
 app.command()(bench.laser_off)
 app.command()(bench.emulate)
+app.command()(export.export)
 app.command()(fit.fit)
 app.command(context_settings=TAKES_NUMBERS)(pressure.pressure)
 app.command()(scales.scales)
@@ -33,8 +35,20 @@ app.add_typer(gauge.app, name="gauge")
 app.add_typer(calibrate.app, name="calibrate")
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"ruby-ioc {version('ruby-ioc')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _root() -> None:
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version and exit.")
+    ] = False,
+) -> None:
     pass
 
 

@@ -53,7 +53,7 @@ def emulate(
     temperature: Annotated[float, typer.Option(help="Of the cell, K.")] = 296.0,
     brightness: Annotated[float, typer.Option(help="Of the ruby; 1 is normal.")] = 1.0,
 ) -> None:
-    """Run emulated instruments on loopback, and print a configuration that points at them."""
+    """Run emulated instruments alone. Prints a configuration that points at them, on loopback."""
     from ruby_hardware.simulation import SimulatedBench
     from ruby_ioc.service.run import keep_epics_on_loopback, on_stop_signal
     from ruby_ioc.service.simulation import document_for

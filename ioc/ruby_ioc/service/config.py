@@ -176,7 +176,7 @@ def read_document(path: Path) -> dict[str, Any]:
     """The tables of a TOML file, unchecked."""
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: too large for a configuration (limit {MAX_BYTES // 1000} kB)")
-    text = read_text(path)
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -186,10 +186,24 @@ def read_document(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}{quoted}") from None
 
 
+def _check_spelling(path: Path, document: Mapping[str, Any]) -> None:
+    """A guessed encoding will do for comments, but could misname a folder or a sample."""
+    word = re.search(r"[^\s'\"]*[^\0-\x7f][^\s'\"]*", str(document))
+    if not (word and path.is_file()):
+        return
+    data = path.read_bytes()
+    readable = data.decode("utf-8", "ignore")
+    is_unicode = readable.encode() == data or 0 in data  # UTF-16 has zero bytes
+    is_western = readable.isascii() and word[0] in data.decode("cp1252", "ignore")
+    if not (is_unicode or is_western):
+        raise InputError(f"its encoding is unclear at {word[0][:40]!r}: save the file as UTF-8")
+
+
 def load_config(path: Path) -> Config:
     """Read a file. Unless it says otherwise, the state is kept beside it, under its name."""
     document = read_document(path)
     try:
+        _check_spelling(path, document)
         config = parse_config(document, path.absolute().parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
