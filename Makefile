@@ -16,6 +16,10 @@ lint: .venv/test .venv/lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+generated: .venv/core ## After a change to the PV table
+	$(BIN)/ruby-ioc export db --force
+	$(BIN)/python -m ruby_ioc.export.reference docs/pvs.md
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 

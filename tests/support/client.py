@@ -54,11 +54,15 @@ class Client:
         self._states = {}
         self._subscriptions = []
 
-    def channel(self, name):
+    def search(self, *names):
+        """Begin to connect. Many names at once take no longer than one."""
         ca.use_initial_context()
-        if name not in self._channels:
+        for name in set(names) - set(self._channels):
             self._channels[name] = ca.create_channel(self.prefix + name, auto_cb=False)
-            ca.flush_io()
+        ca.flush_io()
+
+    def channel(self, name):
+        self.search(name)
         chid = self._channels[name]
         wait_until(lambda: ca.state(chid) == dbr.CS_CONN, TIMEOUT_S, f"{name} connected")
         return chid

@@ -55,7 +55,12 @@ def _root(
 def main() -> None:
     """Run the command line. A user's mistake gets one line and exit code 2."""
     try:
-        app()
+        sys.exit(app(standalone_mode=False) or 0)
     except (InputError, MissingExtraError) as error:
-        print(f"ruby-ioc: {error}", file=sys.stderr)
-        sys.exit(2)
+        message = f"ruby-ioc: {error}"
+    except typer.TyperException as error:
+        message = error.format_message()
+        if not message.startswith("Usage:"):  # a group that is called alone answers with its help
+            message = f"ruby-ioc: {message}"
+    print(message, file=sys.stderr)
+    sys.exit(2)

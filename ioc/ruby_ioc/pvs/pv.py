@@ -15,6 +15,7 @@ Read = Callable[[State], Any]
 Write = Callable[[Station, Any], Done]
 
 OFF_ON = ("Off", "On")
+DONE_RUN = ("Done", "Run")
 TEXT_BYTES = 1024
 
 
@@ -62,6 +63,11 @@ class PV:
     def length(self) -> int:
         """The most elements that it can have."""
         return {Kind.ARRAY: MAX_PIXELS, Kind.TEXT: TEXT_BYTES}.get(self.kind, 1)
+
+    @property
+    def is_command(self) -> bool:
+        """Whether a put does something, rather than sets something."""
+        return self.write is not None and self.states == DONE_RUN
 
     @property
     def record_type(self) -> str:
@@ -136,7 +142,7 @@ def command(
     name: str, description: str, run: Callable[[Station], Done], note: str = ""
 ) -> tuple[PV, PV]:
     """A put of 1 runs it, and completes when it is done. A put of 0 does nothing."""
-    pv = choice(name, description, ("Done", "Run"), lambda s: s.routine == name, note=note)
+    pv = choice(name, description, DONE_RUN, lambda s: s.routine == name, note=note)
     return setting(
         pv, lambda station, value: run(station) if value == "Run" else station.catch_up()
     )

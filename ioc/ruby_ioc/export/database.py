@@ -1,0 +1,52 @@
+"""The PVs as soft records of EPICS base."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from ruby_ioc.export.text import GENERATED
+from ruby_ioc.pvs.pv import PV, Kind
+
+_WARNING = f"""\
+# {GENERATED}
+#
+# These soft records drive no hardware: they state the interface, and stand in for the gauge while
+# screens are made. NEVER load them under the prefix of a running gauge: a client could reach
+# them instead, and its Off would not reach the laser.
+"""
+_ORDINALS = "ZR ON TW TH FR FV SX SV EI NI TE EL TV TT FT FF"
+
+
+def template(pvs: Sequence[PV]) -> str:
+    """One record for each PV, under the macro P."""
+    parts = [f"{_WARNING}#\n# % macro, P, The prefix\n"]
+    for title, group in groupby(pvs, lambda pv: pv.group):
+        parts += [f"# {title}\n", *map(_record, group)]
+    return "\n".join(parts)
+
+
+def substitutions(template_name: str, prefix: str) -> str:
+    """An example for dbLoadTemplate or msi. The quotes keep braces in a prefix as text."""
+    return f'{_WARNING}\nfile "{template_name}" {{\n    pattern {{ P }}\n    {{ "{prefix}" }}\n}}\n'
+
+
+def _record(pv: PV) -> str:
+    fields = "".join(f'    field({name}, "{value}")\n' for name, value in _fields(pv))
+    return f'record({pv.record_type}, "$(P){pv.name}") {{\n{fields}}}\n'
+
+
+def _fields(pv: PV) -> Iterator[tuple[str, object]]:
+    yield "DESC", pv.description
+    if pv.record_type == "waveform":
+        yield "FTVL", "CHAR" if pv.kind is Kind.TEXT else "DOUBLE"
+        yield "NELM", pv.length
+    if pv.units:
+        yield "EGU", pv.units
+    if pv.kind in (Kind.FLOAT, Kind.ARRAY):
+        yield "PREC", pv.precision
+    if any(pv.display):
+        yield from zip(("LOPR", "HOPR"), (f"{end:g}" for end in pv.display), strict=True)
+    if len(pv.states) == 2:
+        yield from zip(("ZNAM", "ONAM"), pv.states, strict=True)
+    else:
+        for ordinal, label in zip(_ORDINALS.split(), pv.states, strict=False):
+            yield f"{ordinal}ST", label

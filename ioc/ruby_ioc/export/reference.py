@@ -1,0 +1,60 @@
+"""The manual's PV reference. `python -m ruby_ioc.export.reference FILE` writes it."""
+
+import sys
+from pathlib import Path
+
+from ruby_ioc import pvs
+from ruby_ioc.pvs.pv import PV, Kind
+
+_INTRODUCTION = """\
+# Process variables
+
+<!-- Generated from ioc/ruby_ioc/pvs/ by `make generated`. -->
+
+Each name follows the site's prefix. A PV marked *put* can be written, and has a read-only
+`NAME_RBV` of the same type that shows what is in force. A refused put changes nothing, and
+`LastRefusal_RBV` gives the reason. All values of one frame carry the time stamp of its exposure.
+
+| State | Severity of the results |
+|---|---|
+| Good fit | NO_ALARM, or on `Pressure` the operator's limit alarms |
+| Suspect fit, or outside the scale's range | MINOR, with the value |
+| Rejected fit, no frame yet, instrument lost, frames overdue | INVALID, and the pressure is NaN |
+
+See [Control system](control-system.md) for the alarm server, the archiver and the screen.
+"""
+_WHEN = {
+    "Manganin": "Only with a `[manganin]` section in the configuration.",
+    "Quartz": "Only with a `[quartz]` section in the configuration.",
+    "Simulation": "Only with `--sim`: the true state of the emulated bench.",
+}
+_FIRST = ("Results", "Acquisition", "Gauge", "Laser")
+
+
+def page() -> str:
+    """Every PV that any bench can have."""
+    table = pvs.table(simulation=True, gauges=pvs.GAUGES)
+    readbacks = {f"{pv.name}_RBV" for pv in table if pv.write}
+    parts = [_INTRODUCTION]
+    for title in dict.fromkeys([*_FIRST, *(pv.group for pv in table)]):
+        rows = [_row(pv) for pv in table if pv.group == title and pv.name not in readbacks]
+        parts.append(f"## {title}\n")
+        if title in _WHEN:
+            parts.append(f"{_WHEN[title]}\n")
+        parts.append(f"| PV | Record | Units or states | Meaning |\n{'|---' * 4}|\n{''.join(rows)}")
+    return "\n".join(parts)
+
+
+def _row(pv: PV) -> str:
+    values = ", ".join(pv.states) or pv.units
+    if pv.kind is Kind.TEXT:
+        values = "text"
+    elif pv.kind is Kind.ARRAY:
+        values += f", up to {pv.length} values"
+    record = f"{pv.record_type}, *put*" if pv.write else pv.record_type
+    meaning = f"{pv.description}. {pv.note}".strip()
+    return f"| `{pv.name}` | {record} | {values} | {meaning} |\n"
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).write_bytes(page().encode())

@@ -1,0 +1,78 @@
+"""The Phoebus screen, as far as its XML and a running IOC can tell."""
+
+from itertools import combinations
+from xml.etree import ElementTree
+
+import pytest
+from epics import ca, dbr
+
+from ruby_ioc import pvs
+from ruby_ioc.export import files
+
+
+def screen_of(gauges=()):
+    return ElementTree.fromstring(files(pvs.table(gauges=gauges), "T:")["ruby.bob"])
+
+
+def box(widget):
+    x, y, width, height = (int(widget.findtext(tag)) for tag in ("x", "y", "width", "height"))
+    return x, y, x + width, y + height
+
+
+def name_of(channel):
+    assert channel.startswith("$(P)")
+    return channel.removeprefix("$(P)")
+
+
+def named(screen, text):
+    (widget,) = (widget for widget in screen.findall("widget") if widget.findtext("text") == text)
+    return widget
+
+
+@pytest.mark.parametrize("gauges", [(), pvs.GAUGES], ids=["ruby", "press"])
+def test_widgets_lie_on_the_screen_and_none_overlap(gauges):
+    screen = screen_of(gauges)
+    boxes = [box(widget) for widget in screen.iter("widget")]
+    width, height = int(screen.findtext("width")), int(screen.findtext("height"))
+    assert len(boxes) > 100
+    assert width <= 1280
+    assert height <= 900
+    assert all(0 <= x < right <= width and 0 <= y < low <= height for x, y, right, low in boxes)
+    for a, b in combinations(boxes, 2):
+        assert a[2] <= b[0] or b[2] <= a[0] or a[3] <= b[1] or b[3] <= a[1], (a, b)
+
+
+def test_each_pv_connects_with_the_access_and_format_that_its_widget_needs(sim):
+    seen = set()
+    for widget in screen_of().iter("widget"):
+        for element in widget.iter():
+            if element.tag in ("pv_name", "x_pv", "y_pv"):
+                seen.add(name := name_of(element.text))
+                channel = sim.channel(name)
+                if widget.get("type") in ("action_button", "combo", "textentry"):
+                    assert ca.write_access(channel), name
+                if ca.field_type(channel) == dbr.CHAR:
+                    assert widget.findtext("format") == "6", name  # Phoebus's String
+    assert seen > {"Pressure", "Spectrum", "FitCurve", "Acquire", "Lambda0", "LaserSetpoint"}
+
+
+def test_off_is_always_in_reach_and_works(sim):
+    screen = screen_of()
+    off = named(screen, "LASER OFF")  # directly on the screen: in no tab or group
+    assert max(box(off)) <= 200
+    hindrances = ("rules", "scripts", "visible", "enabled", "show_confirm_dialog", "password")
+    assert [tag for tag in hindrances if off.find(tag) is not None] == []
+    assert named(screen, "On").findtext("show_confirm_dialog") == "true"
+    for text, state in [("LASER OFF", "Off"), ("On", "On"), ("Off", "Off")]:
+        (action,) = named(screen, text).findall("actions/action")
+        sim.put(name_of(action.findtext("pv_name")), action.findtext("value"))
+        assert sim.get("LaserState") == state
+
+
+def test_the_pressure_is_the_largest_text_and_takes_the_colour_of_its_alarm():
+    lettered = [widget for widget in screen_of() if widget.find("font") is not None]
+    largest = max(lettered, key=lambda widget: float(widget.find("font/font").get("size")))
+    assert largest.findtext("pv_name") == largest.findtext("rules/rule/pv_name") == "$(P)Pressure"
+    colours = {e.get("bool_exp"): e.find("value/color").get("name") for e in largest.iter("exp")}
+    by_severity = [[c for e, c in colours.items() if eval(e, {"pvSev0": n})] for n in range(5)]
+    assert by_severity == [[], ["MINOR"], ["MAJOR"], ["INVALID"], ["INVALID"]]
