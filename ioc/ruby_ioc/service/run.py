@@ -136,7 +136,13 @@ def _introduce(config: Config, settings: Settings) -> None:
 
 def _open_front_ends(station: Station, config: Config, options: Options, stack: ExitStack) -> None:
     table = pvs.table(simulation=bool(options.cell), gauges=station.board.state.gauges)
-    ioc = config.ioc
+    ioc, web = config.ioc, config.web
+    if web.port:
+        from ruby_ioc.web.server import serving_web  # on demand: aiohttp is slow to import
+
+        stack.enter_context(
+            serving_web(station.board, host=web.host, port=web.port, prefix=ioc.prefix)
+        )
     if options.epics:
         stack.enter_context(
             serving_epics(
