@@ -131,7 +131,9 @@ def test_the_table_and_the_csv_show_the_result_and_progress_stays_out_of_them(ca
 
 def lamp_file(axis_nm, lines_nm=(692.9, 703.2, 705.9)):
     found = tuple(LampLine(gas="neon", wavelength_nm=nm, pixel=0, residual_nm=0) for nm in lines_nm)
-    AxisCalibration(axis_nm=tuple(axis_nm), order=1, lines=found).save("lamp.json")
+    Path("lamp.json").write_text(
+        AxisCalibration(axis_nm=tuple(axis_nm), order=1, lines=found).to_json()
+    )
     return "--axis=lamp.json"
 
 

@@ -34,6 +34,14 @@ def changed(**values):
     return json.dumps(json.loads(SMALL.to_json()) | values)
 
 
+def test_version_1_loads_for_ever():
+    assert AxisCalibration.load(ROOT / "tests/lamp/axis-v1.json") == SMALL
+
+
+def test_a_line_well_beyond_the_lamps_is_doubted():
+    assert [bool(SMALL.doubt_at(nm)) for nm in (690, 691.5, 726, 727)] == [True, False, False, True]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_the_file_survives_an_editor(tmp_path, encoding):
     path = tmp_path / "axis.json"

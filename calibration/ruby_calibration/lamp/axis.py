@@ -14,6 +14,8 @@ from ruby_calibration.errors import InputError
 _FORMAT = "ruby-ioc wavelength calibration"
 _VERSION = 1
 _MAX_FILE_BYTES = 8_000_000
+# A calibration holds a little way past its outermost lines.
+_EXTRAPOLATION_NM = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +62,13 @@ class AxisCalibration:
         """The first and last line. Outside them the axis is extrapolated."""
         wavelengths = [line.wavelength_nm for line in self.lines]
         return min(wavelengths), max(wavelengths)
+
+    def doubt_at(self, line_nm: float) -> str:
+        """Words for a line that lies where the axis is only extrapolated; empty otherwise."""
+        low, high = self.range_nm
+        if line_nm < low - _EXTRAPOLATION_NM or line_nm > high + _EXTRAPOLATION_NM:
+            return f"the line is outside the lamp's lines ({low:.0f} to {high:.0f} nm)"
+        return ""
 
     def wavelength_nm(self) -> FloatArray:
         """The axis, in the order of the counts that were calibrated."""
@@ -123,22 +132,9 @@ class AxisCalibration:
         warnings = tuple(map(str, document["warnings"]))
         return cls(axis_nm=axis_nm, order=order, lines=lines, warnings=warnings)
 
-    def save(self, path: str | Path) -> None:
-        """Write the file, replacing one of that name only once the new one is whole."""
-        path = Path(path)
-        partial = path.parent / f".{path.name}.partial"
-        try:
-            partial.write_text(self.to_json(), encoding="utf-8")
-            try:
-                partial.replace(path)
-            finally:
-                partial.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot write {path}: {error.strerror}") from error
-
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Read a file that `save` wrote."""
+        """Read a calibration's file."""
         try:
             with Path(path).open("rb") as file:
                 data = file.read(_MAX_FILE_BYTES + 1)

@@ -12,9 +12,6 @@ from ruby_calibration.sensors import fit_spectrum, line_position
 from ruby_ioc.batch.frames import Failure, Frame, Recipe, read_frames
 from ruby_ioc.batch.result import ERROR, Result
 
-# A lamp calibration holds a little way past its outermost lines.
-_EXTRAPOLATION_NM = 2.0
-
 
 def measure_file(path: Path, recipe: Recipe) -> list[Result]:
     """A result for each frame of a file."""
@@ -64,11 +61,8 @@ def _measure(frame: Frame, recipe: Recipe) -> Result:
     result = _with_pressure(frame, fit)
     if spectrum.doubt:
         result = _doubted(result, ("file_doubt",), spectrum.doubt)
-    if recipe.axis:
-        low, high = recipe.axis.range_nm
-        if not low - _EXTRAPOLATION_NM <= fit.r1_nm <= high + _EXTRAPOLATION_NM:
-            reason = f"the line is outside the lamp's lines ({low:.0f} to {high:.0f} nm)"
-            result = _doubted(result, ("axis_extrapolated",), reason)
+    if recipe.axis and (reason := recipe.axis.doubt_at(fit.r1_nm)):
+        result = _doubted(result, ("axis_extrapolated",), reason)
     if recipe.plot_dir:
         from ruby_ioc.batch.plot import save_plot  # matplotlib takes half a second to load
 

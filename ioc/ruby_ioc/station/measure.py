@@ -118,8 +118,9 @@ def _with_pressure(reading: Reading, temperature: Sample[float]) -> Reading:
 
     # The default λ0 belongs to no axis, so a new one does not make it worse.
     outdated = setup.origin is Origin.OUTDATED and gauge.reference is not None
-    good = fit.status is Status.GOOD and pressure.in_range and not outdated
-    doubts = (fit.message, pressure.message, _OUTDATED if outdated else "")
+    extrapolated = setup.axis.calibration.doubt_at(fit.r1_nm) if setup.axis.calibration else ""
+    good = fit.status is Status.GOOD and pressure.in_range and not (outdated or extrapolated)
+    doubts = (fit.message, pressure.message, _OUTDATED if outdated else "", extrapolated)
     return replace(
         reading,
         verdict=Verdict.GOOD if good else Verdict.SUSPECT,
