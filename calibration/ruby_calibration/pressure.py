@@ -71,8 +71,12 @@ class Calibration:
         *,
         scale_err_gpa: ArrayLike | None = None,
         temperature_warning: str = "",
+        takes: str = "",
     ) -> Pressure[Values]:
-        """Check the pressure worked out from `reading` against the range, and wrap it up."""
+        """Check the pressure worked out from `reading` against the range, and wrap it up.
+
+        `takes` describes a proper reading, since one that gives nothing is often in another unit.
+        """
         value = where(np.isfinite(pressure_gpa), pressure_gpa, math.nan)
         low, high = self.range_gpa
         # The ends of the range survive a round trip.
@@ -88,7 +92,8 @@ class Calibration:
                 hint = "" if low else ": check the zero-pressure reference"
                 notes["below_range"] = f"below {span}{hint}"
             if np.any(np.isnan(value) & ~np.isnan(reading)):
-                notes["no_pressure"] = f"{self.name} gives no pressure for this reading"
+                hint = f": it takes {takes}" if takes else ""
+                notes["no_pressure"] = f"{self.name} gives no pressure for this reading{hint}"
         if temperature_warning:
             notes["temperature_range"] = temperature_warning
             in_range = in_range & False

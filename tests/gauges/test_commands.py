@@ -59,6 +59,31 @@ def test_a_reading_without_a_pressure_exits_with_1():
     assert rows("pressure", "--inverse", -1e4, code=1)[0]["r1_nm"] is None
 
 
+@pytest.mark.parametrize(
+    ("call", "unit"),
+    [
+        ("pressure 6978.6", "in nm"),
+        ("pressure 14330", "in nm"),
+        ("pressure 6900 --sensor samarium --scale rashchenko2015", "in nm"),
+        ("pressure 564 --sensor cbn", "in cm-1"),
+        ("gauge nacl 0.54", "angstrom"),
+        ("gauge melting mercury 25", "kelvin"),
+        ("gauge piston 100 --area 1e-6", "mm2"),
+        ("gauge hugoniot 2049 135 --density 9.8", "km/s"),
+        ("gauge quartz 529", "microseconds"),
+    ],
+)
+def test_a_reading_in_another_unit_gives_no_pressure_and_names_the_right_one(call, unit):
+    (row,) = rows(*call.split(), code=1)
+    assert row["pressure_gpa"] is None
+    assert unit in row["message"]
+
+
+def test_a_temperature_that_looks_like_celsius_is_used_with_a_warning():
+    assert "give 298.15" in run("pressure", 700, "--temperature", 25).err
+    assert run("pressure", 700, "--temperature", 77).err == ""
+
+
 def test_the_inverse_gives_the_line_and_keeps_the_error():
     (row,) = rows("pressure", "--inverse", 10, "--err", 0.1)
     assert (row["r1_nm"], row["pressure_err_gpa"]) == pytest.approx((697.8571, 0.1), abs=1e-4)
@@ -83,6 +108,11 @@ def test_the_inverse_gives_the_line_and_keeps_the_error():
         ("gauge load 5 --point 3", "READING=GPA"),
         ("gauge hugoniot 2 --density 9.8", "pairs"),
         ("gauge manganin 100 --r0 0", "above zero"),
+        ("gauge nacl 5.4 --err -1", "'--err'"),
+        ("pressure 700 --sensor samarium --temperature-model ragan1992", "for ruby"),
+        ("convert 5 --from mao1986 --too ruby2020", "no option --too"),
+        ("convert old.csv --from mao1986 --output new.xlsx", "new.csv"),
+        ("calibrate ruby points.csv --accuracy -2", "above zero"),
     ],
 )
 def test_a_wrong_call_names_its_cause(call, words):
@@ -97,7 +127,9 @@ def test_scales_lists_and_plots(tmp_path):
     assert not found["mao1986"]["in_range"]
     assert all(name in plot.read_text(encoding="utf-8") for name in found)
     assert "exists already" in refusal("scales", "--plot", plot)
-    assert "akahama2010" in run("scales", "--sensor", "diamond").out
+    listed = run("scales", "--sensor", "diamond").out
+    assert "akahama2010" in listed
+    assert "nan" not in listed
 
 
 def test_fixed_points_are_listed_by_set():
@@ -127,8 +159,9 @@ def test_csv_defuses_formulas_but_not_numbers(capsys):
     assert capsys.readouterr().out == "a,b,c,d\n'=1+1,-2.5,'-2+A1,\n"
 
 
-def test_the_real_command_gives_one_line_for_a_mistake():
-    result = run_cli("pressure", "700", "--lambda0", "6942.5")
+@pytest.mark.parametrize("mistake", [("--lambda0", "6942.5"), ("--format", "xml")])
+def test_the_real_command_gives_one_line_for_a_mistake(mistake):
+    result = run_cli("pressure", "700", *mistake)
     assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
 
 

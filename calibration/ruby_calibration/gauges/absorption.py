@@ -61,4 +61,9 @@ def absorption_pressure(
         # Further off than this, the reading is a wavelength or an energy.
         value = where(abs(fall) < gauge.zero_per_cm / 2, value, math.nan)
         error = wavenumber_err_per_cm / (gauge.rate + 2 * gauge.bend * value)
-        return gauge.report(wavenumber_per_cm, value, error)
+        return gauge.report(
+            wavenumber_per_cm,
+            value,
+            error,
+            takes=f"a wavenumber, from {gauge.zero_per_cm:g} cm-1 down",
+        )

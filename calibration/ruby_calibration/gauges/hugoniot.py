@@ -66,7 +66,10 @@ def shock_state(
     error = np.hypot(shock * particle_err_km_per_s, particle * shock_err_km_per_s)
     return ShockState(
         _GAUGE.report(
-            shock_km_per_s, stress - 2 * yield_strength_gpa / 3, density_g_per_cm3 * error
+            shock_km_per_s,
+            stress - 2 * yield_strength_gpa / 3,
+            density_g_per_cm3 * error,
+            takes="speeds in km/s, of which the shock's is the greater",
         ),
         plain(1 - particle / shock),
         plain((stress + initial_gpa) * particle / shock / density_g_per_cm3 / 2),

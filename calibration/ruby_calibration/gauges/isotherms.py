@@ -89,6 +89,7 @@ class Isotherm(Calibration):
                 where(physical, value, math.nan),
                 rate * volume_ratio_err,
                 scale_err_gpa=np.hypot(by_k0 * self.k0_err_gpa, by_prime * self.k0_prime_err),
+                takes="V/V0, from 1 down",
             )
 
     def _formula(self, ratio: FloatArray) -> FloatArray:

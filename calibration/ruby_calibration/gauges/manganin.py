@@ -91,7 +91,12 @@ class ManganinCoil:
             )
             working = (x > _WORKING_CHANGE[0]) & (x < _WORKING_CHANGE[1]) & (slope > 0)
             value = where(working, x * (self._a + self.b_gpa * x), math.nan)
-            return gauge.report(resistance_ohm, value, slope * x_err)
+            return gauge.report(
+                resistance_ohm,
+                value,
+                slope * x_err,
+                takes=f"a resistance from {self.r0_ohm:g} ohm up, of a coil that is whole",
+            )
 
     def resistance_ohm(self, pressure_gpa: Values) -> Values:
         """The resistance at a pressure."""

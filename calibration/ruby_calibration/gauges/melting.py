@@ -96,5 +96,8 @@ def melting_pressure(
         value, rate = boundary.formula(kelvin), slope(boundary.formula, kelvin)
         physical = (kelvin > 0) & (rate > 0) & (value > -boundary.zero_margin_gpa)
         return boundary.report(
-            temperature_k, where(physical, value, math.nan), rate * temperature_err_k
+            temperature_k,
+            where(physical, value, math.nan),
+            rate * temperature_err_k,
+            takes="a temperature in kelvin, on the curve",
         )

@@ -70,6 +70,7 @@ def nacl_pressure(
         error,
         scale_err_gpa=nacl_scale_err_gpa(value),
         temperature_warning=temperature_warning(_GAUGE.name, _RANGE_K, kelvin),
+        takes="a lattice parameter in angstrom, or a d-spacing with its hkl",
     )
 
 

@@ -23,6 +23,7 @@ __all__ = ["FreePiston"]
 
 _GAUGE = Calibration(name="the free-piston gauge", citation=DECKER_1972, range_gpa=(0.0, 2.5))
 _ACCURACY_AT_GPA = ([0.8, 2.5], [0.0002, 0.0025])
+_MOST_GPA = 25.0  # no piston bears it: the mass is in grams, or the area in m²
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,11 +77,12 @@ class FreePiston:
         head_gpa = self.fluid_kg_per_m3 * self.gravity_m_per_s2 * self.head_m * 1e-9
         with np.errstate(all="ignore"):
             value = rising_root(1.0, self.distortion_per_gpa, mass * gpa_per_kg)
-            value = where(mass >= 0, value, math.nan)
+            value = where((mass >= 0) & (value < _MOST_GPA), value, math.nan)
             error = gpa_per_kg * np.hypot(mass_err_kg, mass * self.area_err_mm2 / self.area_mm2)
             return _GAUGE.report(
                 mass_kg,
                 value + head_gpa,
                 error / (1 + 2 * self.distortion_per_gpa * value),
                 scale_err_gpa=value * np.interp(value, *_ACCURACY_AT_GPA, right=math.nan),
+                takes="a mass in kg, on an area in mm2",
             )

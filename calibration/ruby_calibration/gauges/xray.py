@@ -88,6 +88,7 @@ def xray_pressure(
         error,
         scale_err_gpa=estimate.standard_error,
         temperature_warning=temperature_warning(gauge.name, (ROOM_RANGE_K[0], hottest), kelvin),
+        takes=f"a unit cell's volume in cubic angstrom, from {record.reference_volume:.1f} down",
     )
 
 

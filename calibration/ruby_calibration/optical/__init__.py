@@ -1,7 +1,7 @@
 """From the position of a sensor's line to pressure: scales, temperature models and scale files."""
 
 from ruby_calibration.optical.gauge import Gauge, convert
-from ruby_calibration.optical.published import default_reference, default_scale, get_scale, scales
+from ruby_calibration.optical.published import default_scale, get_scale, scales
 from ruby_calibration.optical.scale import Scale
 from ruby_calibration.optical.scale_file import find_scale, load_scale, scale_to_json
 from ruby_calibration.optical.temperature import TEMPERATURE_MODELS, temperature_shift_nm
@@ -13,7 +13,6 @@ __all__ = [
     "Pressure",
     "Scale",
     "convert",
-    "default_reference",
     "default_scale",
     "find_scale",
     "get_scale",

@@ -18,6 +18,8 @@ from ruby_calibration.pressure import Pressure, Values, numbers, plain, require_
 _STEP = 1e-4  # for slopes, in nm or cm⁻¹
 # A reference this far from the nominal one, as a fraction, is in another unit or another sensor's.
 _REFERENCE_TOLERANCE = 0.01
+# So is a line outside these multiples of the reference: no cell has reached them.
+_POSITION_RATIO = (0.8, 1.8)
 
 
 class _Isotherm(NamedTuple):
@@ -87,12 +89,15 @@ class Gauge:
                 cooler, warmer = self._curves_at_one_sigma
                 variance = variance + ((warmer.pressure(line) - cooler.pressure(line)) / 2) ** 2
             # Far below its zero a formula turns round, and gives plausible pressures again.
-            physical = (slope > 0) & (line > 0) & ((line >= curve.origin) | (value < 0))
+            physical = (slope > 0) & ((line >= curve.origin) | (value < 0))
+            low, high = _POSITION_RATIO
+            physical &= (line > low * self.zero_position) & (line < high * self.zero_position)
             return self.scale.report(
                 position,
                 where(physical, value, math.nan),
                 np.sqrt(variance),
                 temperature_warning=self._temperature_warning,
+                takes=self._takes,
             )
 
     def position(self, pressure_gpa: Values) -> Values:
@@ -124,6 +129,10 @@ class Gauge:
         # Not a slope: the models have kinks, and Datchi's has a step at 50 K.
         kelvin, error = self.temperature_k, self.temperature_err_k
         return self._isotherm(max(kelvin - error, kelvin / 100)), self._isotherm(kelvin + error)
+
+    @cached_property
+    def _takes(self) -> str:
+        return f"a position in {self.scale.sensor.unit}, from about {self.zero_position:.0f} up"
 
     @cached_property
     def _temperature_warning(self) -> str:

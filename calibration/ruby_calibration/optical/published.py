@@ -285,8 +285,3 @@ def get_scale(name: str, sensor: Sensor = Sensor.RUBY) -> Scale:
 def default_scale(sensor: Sensor = Sensor.RUBY) -> Scale:
     """The scale that a sensor uses unless told otherwise."""
     return get_scale(_DEFAULTS[sensor], sensor)
-
-
-def default_reference(sensor: Sensor = Sensor.RUBY) -> float:
-    """The zero-pressure position at 296 K on the default scale, in `sensor.unit`."""
-    return default_scale(sensor).reference

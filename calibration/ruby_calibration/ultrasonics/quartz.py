@@ -105,6 +105,7 @@ class QuartzGauge:
                 value,
                 ratio_err / slope(model.ratio, value),
                 scale_err_gpa=model.scale_err_gpa,
+                takes=f"a two-way time in microseconds, from {self._t0_us:.4g} down",
             )
 
     def travel_time_us(self, pressure_gpa: Values) -> Values:

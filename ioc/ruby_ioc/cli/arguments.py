@@ -40,3 +40,28 @@ def numbers(metavar: str, text: str) -> Any:
 def option(text: str, *names: str) -> Any:
     """An option that takes a finite number."""
     return typer.Option(*names, parser=number, metavar="NUMBER", help=text)
+
+
+def sigma(text: str) -> Any:
+    """An option that takes an uncertainty."""
+    return typer.Option(parser=_not_negative, metavar="NUMBER", help=text)
+
+
+def positive(text: str) -> Any:
+    """An option that takes a number above zero."""
+    return typer.Option(parser=_above_zero, metavar="NUMBER", help=text)
+
+
+def _not_negative(text: str | float) -> float:
+    if (value := number(text)) < 0:
+        raise typer.BadParameter(f"give zero or more, not {text}")
+    return value
+
+
+def _above_zero(text: str | float) -> float:
+    if (value := number(text)) <= 0:
+        raise typer.BadParameter(f"give a number above zero, not {text}")
+    return value
+
+
+ErrOption = Annotated[float, sigma("One sigma of each value.")]

@@ -7,9 +7,12 @@ import typer
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.sensor import Sensor
+from ruby_ioc.cli.output import warn
 
 if TYPE_CHECKING:
     from ruby_calibration.optical import Gauge
+
+_ROOM_CELSIUS = (15.0, 35.0)
 
 SensorOption = Annotated[
     Sensor, typer.Option("--sensor", case_sensitive=False, help="What gives the line.")
@@ -74,6 +77,12 @@ def make_gauge(
     ):
         if math.isnan(value):
             raise InputError(f"{option} must be a number")
+    if sensor is not Sensor.RUBY and temperature_model != "datchi2007":
+        raise InputError(f"--temperature-model is for ruby: {sensor} has its own")
+    # 25 K is a real temperature, and is 2.6 GPa from the 25 °C that was probably meant.
+    for kelvin in {temperature, reference_temperature}:
+        if _ROOM_CELSIUS[0] <= kelvin <= _ROOM_CELSIUS[1]:
+            warn(f"{kelvin:g} is taken as kelvin: for Celsius, give {kelvin + 273.15:g}")
     return Gauge(
         scale=default_scale(sensor) if scale is None else find_scale(scale, sensor),
         reference=lambda0,

@@ -7,7 +7,7 @@ from typer import Option
 
 from ruby_calibration.sensor import Sensor
 from ruby_ioc.cli import gauge_options
-from ruby_ioc.cli.arguments import numbers, option
+from ruby_ioc.cli.arguments import ErrOption, numbers
 from ruby_ioc.cli.output import Format, FormatOption, Row
 from ruby_ioc.cli.pressure_rows import pressure_row, print_pressures
 
@@ -20,7 +20,7 @@ def pressure(
         list[float],
         numbers("POSITION", "In nm, or cm-1 for diamond and cbn. With --inverse, in GPa."),
     ],
-    err: Annotated[float, option("One sigma of each value.")] = 0.0,
+    err: ErrOption = 0.0,
     inverse: Annotated[bool, Option("--inverse", help="From pressure to position.")] = False,
     sensor: gauge_options.SensorOption = Sensor.RUBY,
     scale: gauge_options.ScaleOption = None,
@@ -33,9 +33,6 @@ def pressure(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Turn line positions into pressures, or back."""
-    from ruby_calibration.pressure import require_errors
-
-    require_errors(**{"--err": err})
     gauge = gauge_options.make_gauge(
         sensor,
         scale,

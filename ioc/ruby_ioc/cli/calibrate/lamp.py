@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 
 def lamp(
-    file: Annotated[Path, typer.Argument(help="The lamp's spectrum, in any format of `fit`.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="The lamp's spectrum, in any format of `fit`.")
+    ],
     output: Annotated[
         Path | None, typer.Option(metavar="FILE.json", help="Save the axis, for `fit --axis`.")
     ] = None,
@@ -36,9 +38,10 @@ def lamp(
     y_column: ColumnOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Identify the lines of a neon or argon lamp, and fit the wavelength axis to them.
+    """The wavelength axis, from a neon or argon lamp.
 
-    Several frames in the file are averaged. Exits with 1 if the lines cannot be identified.
+    The lines are identified unaided, and several frames in the file are averaged. Exits with 1 if
+    the lines cannot be identified.
     """
     import numpy as np
 
@@ -61,7 +64,7 @@ def lamp(
     try:
         calibration = calibrate_lamp(counts, None if ignore_axis else own_nm, gas)
     except InputError as error:
-        typer.echo(f"ruby-ioc: {file}: {error}", err=True)
+        warn(f"{file}: {error}")
         raise typer.Exit(1) from None
     if output:
         write_new({output: calibration.to_json().encode()})

@@ -11,7 +11,6 @@ from ruby_calibration.files import Table, read_table
 from ruby_calibration.files.text import naming
 from ruby_calibration.gauges.isotherms import Isotherm, get_calibrant
 from ruby_calibration.optical import Gauge
-from ruby_calibration.pressure import require_positive
 from ruby_ioc.cli.columns import NM, PRESSURE, Quantity, complete_rows, labels
 from ruby_ioc.cli.output import warn
 
@@ -131,8 +130,6 @@ def _shifts(table: Table, column: str | None, lambda0_nm: float | None) -> tuple
 
 
 def _solids(names: list[str], calibrant: Isotherm | None, v0: float | None) -> dict[str, Isotherm]:
-    if v0 is not None:
-        require_positive(**{"--v0": v0})
     if len(names) > 1 and (calibrant or v0):
         raise InputError("the table names several calibrants, so --calibrant and --v0 cannot apply")
     if calibrant is None and "" in names:

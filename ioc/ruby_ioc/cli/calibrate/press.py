@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ruby_calibration.errors import InputError
-from ruby_ioc.cli.arguments import ColumnOption, option
+from ruby_ioc.cli.arguments import ColumnOption, positive
 from ruby_ioc.cli.gauge.direct import R0Option
 from ruby_ioc.cli.gauge.transitions import PointSetOption, parse_points
 from ruby_ioc.cli.gauge.ultrasonic import PAPERS_DISC, QuartzModelOption, T0Option
@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 
     _Run = tuple[FloatArray, FloatArray]
 
-_Table = Annotated[str, typer.Argument(help="Sample, load and two-way travel time (us).")]
+_BISMUTH_GPA = 2.6  # above every value given to Bi I-II
+
+_Table = Annotated[
+    str, typer.Argument(metavar="TABLE", help="Sample, load and two-way travel time (us).")
+]
 
 
 def manganin(
@@ -32,12 +36,20 @@ def manganin(
     point_set: PointSetOption = "modern",
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """A manganin coil's coefficients, from its resistance at known pressures."""
+    """A manganin coil's coefficients, from known pressures."""
     from ruby_calibration.gauges.manganin import calibrate_manganin
+    from ruby_calibration.pressure import DECKER_1972
 
-    coil = calibrate_manganin(*parse_points(point, point_set), r0)
+    resistances, pressures = parse_points(point, point_set)
+    coil = calibrate_manganin(resistances, pressures, r0)
     row = {key: getattr(coil, key) for key in ("r0_ohm", "a_gpa", "b_gpa", "max_gpa")}
-    print_rows([row | {"accuracy_percent": 100 * coil.accuracy}], form)
+    row["accuracy_percent"] = 100 * coil.accuracy
+    print_rows([row | {"citation": DECKER_1972}], form, list(row))
+    print_note(f"P = a x + b x^2, x = R/R0 - 1. Source: {DECKER_1972}", form)
+    if len({gpa for gpa in pressures if gpa > 1}) < 2:
+        warn("a sound calibration needs two points above 1 GPa")
+    if coil.max_gpa > _BISMUTH_GPA:
+        warn("the quadratic is recommended only up to the bismuth point, at 2.5 GPa")
 
 
 def transitions(
@@ -65,19 +77,25 @@ def transitions(
 
 def press(
     table: _Table,
-    temperature: Annotated[float, option("Of the cell, K.")] = 298.15,
+    temperature: Annotated[float, positive("Of the cell, K.")] = 298.15,
     model: QuartzModelOption = "linear",
     t0: T0Option = None,
     sample_column: ColumnOption = None,
     load_column: ColumnOption = None,
     time_column: ColumnOption = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it all.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the steps, the curve and quartz.")
+    ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """A load curve from the transitions of H2O, Hg and Bi, checked against quartz."""
+    """A load curve from transitions, checked against quartz.
+
+    The transitions of H2O, Hg and Bi are found unaided, as in Song et al. 2021.
+    """
     import numpy as np
 
     from ruby_calibration.files.text import naming
+    from ruby_calibration.pressure import SONG_2021
     from ruby_calibration.ultrasonics import QuartzGauge, calibrate_press
 
     require_new(plot)
@@ -107,7 +125,8 @@ def press(
         points = [(p.name, p.step.load, p.pressure_gpa) for p in found.points]
         figure = plots.press(runs, points, curve, (loads, quartz_gpa), load_label)
         write_new({plot: render(figure, plot)})
-    print_rows(rows, form, [key for key in rows[0] if key not in ("c0_gpa", "c1", "c2")])
+    shown = [key for key in rows[0] if key not in ("c0_gpa", "c1", "c2")]
+    print_rows([{**row, "citation": SONG_2021} for row in rows], form, shown)
     print_note(_summary(curve, loads, quartz_gpa), form)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ruby_calibration.errors import InputError
-from ruby_ioc.cli.arguments import ColumnOption, option
+from ruby_ioc.cli.arguments import ColumnOption, option, positive
 from ruby_ioc.cli.gauge import diffraction
 from ruby_ioc.cli.new_files import render, require_new, write_new
 from ruby_ioc.cli.output import Format, FormatOption, Row, print_note, print_rows, warn
@@ -22,20 +22,22 @@ _Lambda0 = Annotated[
 ]
 _Output = Annotated[Path | None, typer.Option(metavar="FILE.json", help="Save the scale.")]
 _Name = Annotated[str | None, typer.Option(help="Of the scale. By default, that of its file.")]
-_Accuracy = Annotated[float | None, option("Of the scale, in percent, as you judge it.")]
+_Accuracy = Annotated[float | None, positive("Of the scale, in percent, as you judge it.")]
 _Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw points and residuals.")]
 
 
 def ruby(
-    table: Annotated[str, typer.Argument(help="R1 shift, and a calibrant's volume or pressure.")],
+    table: Annotated[
+        str, typer.Argument(metavar="TABLE", help="R1 shift, and a calibrant's volume or pressure.")
+    ],
     calibrant: diffraction.CalibrantOption = None,
-    v0: Annotated[float | None, option("The volume at zero pressure, unless V/V0.")] = None,
+    v0: Annotated[float | None, positive("The volume at zero pressure, unless V/V0.")] = None,
     k0: diffraction.K0Option = None,
     k0_prime: diffraction.K0PrimeOption = None,
     electrons: diffraction.ElectronsOption = None,
     molar_volume: diffraction.MolarVolumeOption = None,
     lambda0: _Lambda0 = None,
-    split: Annotated[float, option("A comes from the points below this, GPa.")] = 12.0,
+    split: Annotated[float, positive("A comes from the points below this, GPa.")] = 12.0,
     fixed_b: Annotated[
         float | None, option("B while A is fitted. By default, the B that results.")
     ] = None,
@@ -50,7 +52,10 @@ def ruby(
     plot: _Plot = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Fit A and B of a ruby scale, by the procedure of Shen et al. 2020."""
+    """A and B of a ruby scale, from a calibrant.
+
+    The procedure is that of Shen et al. 2020.
+    """
     from ruby_calibration.files.text import naming
     from ruby_calibration.making import fit_scale
     from ruby_ioc.cli.calibrate.points import Columns, from_volumes
@@ -88,7 +93,8 @@ def ruby(
     scale = fit.scale(_scale_name(name, output), accuracy=_fraction(accuracy))
     _save(scale, record | {"pressures_from": points.source}, points, output, plot)
     by_method = [f"{method or 'all'}: {b:.3f}" for method, b in fit.b_by_method.items()]
-    print_rows([{**summary, "b_by_method": "; ".join(by_method)}], form)
+    row: Row = {**summary, "b_by_method": "; ".join(by_method)}
+    print_rows([{**row, "citation": scale.citation}], form, list(row))
     print_note(f"P = A e (1 + B e), e = shift/lambda0. Pressures from: {points.source}", form)
     if fit.outliers:
         lines = ", ".join(str(points.lines[i]) for i in fit.outliers[:10])
@@ -96,7 +102,9 @@ def ruby(
 
 
 def regression(
-    table: Annotated[str, typer.Argument(help="R1 shift and pressure, best with their errors.")],
+    table: Annotated[
+        str, typer.Argument(metavar="TABLE", help="R1 shift and pressure, best with their errors.")
+    ],
     nacl_error: Annotated[
         bool, typer.Option("--nacl-error", help="Weight by the NaCl scale's error as well.")
     ] = False,
@@ -114,7 +122,10 @@ def regression(
     plot: _Plot = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Fit a line and a parabola, and test the curvature, as Piermarini et al. 1975 did."""
+    """A line and a parabola, and a test of the curvature.
+
+    The regression is that of Piermarini et al. 1975.
+    """
     import numpy as np
 
     from ruby_calibration.files.text import naming
@@ -154,7 +165,8 @@ def regression(
         citation=f"{label}, by the regression of Piermarini et al. 1975",
     )
     _save(scale, {"points": len(points.lines), "terms": rows}, points, output, plot)
-    print_rows(rows, form)
+    context = {"max_gpa": scale.range_gpa[1], "citation": scale.citation}
+    print_rows([{**row, **context} for row in rows], form, list(rows[0]))
     verdict = "significant: a line will not do" if result.is_curved else "not significant"
     print_note(f"At the 95 % level the quadratic term is {verdict}.", form)
     if output and result.is_curved:

@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ruby_calibration.errors import InputError
-from ruby_ioc.cli.arguments import numbers, option
+from ruby_ioc.cli.arguments import ErrOption, numbers, option, positive, sigma
 from ruby_ioc.cli.output import Format, FormatOption
 from ruby_ioc.cli.pressure_rows import pressure_row, print_pressures
 
 if TYPE_CHECKING:
     from ruby_calibration.gauges.isotherms import Isotherm
 
-_Err = Annotated[float, option("One sigma of each value.")]
-_Kelvin = Annotated[float, option("Of the sample, K.")]
-_KelvinErr = Annotated[float, option("One sigma of --temperature, K.")]
+_Kelvin = Annotated[float, positive("Of the sample, K.")]
+_KelvinErr = Annotated[float, sigma("One sigma of --temperature, K.")]
 _Hkl = Annotated[
     str | None, typer.Option(metavar="200", help="The values are d-spacings of this reflection.")
 ]
@@ -27,16 +26,16 @@ CalibrantOption = Annotated[
         help="A built-in calibrant, or an equation of state for --k0 and --k0-prime.",
     ),
 ]
-K0Option = Annotated[float | None, option("The bulk modulus, GPa.")]
-K0PrimeOption = Annotated[float | None, option("Its derivative with pressure.")]
-ElectronsOption = Annotated[float | None, option("For ap2: Z of one formula unit.")]
-MolarVolumeOption = Annotated[float | None, option("For ap2: at zero pressure, cm3/mol.")]
+K0Option = Annotated[float | None, positive("The bulk modulus, GPa.")]
+K0PrimeOption = Annotated[float | None, positive("Its derivative with pressure.")]
+ElectronsOption = Annotated[float | None, positive("For ap2: Z of one formula unit.")]
+MolarVolumeOption = Annotated[float | None, positive("For ap2: at zero pressure, cm3/mol.")]
 
 
 def nacl(
     values: Annotated[list[float], numbers("A", "Lattice parameters, angstrom.")],
     hkl: _Hkl = None,
-    err: _Err = 0.0,
+    err: ErrOption = 0.0,
     a0: Annotated[float, option("The lattice parameter at zero pressure and 25 C.")] = 5.6402,
     temperature: _Kelvin = 298.15,
     temperature_err: _KelvinErr = 0.0,
@@ -65,13 +64,13 @@ def nacl(
 
 
 def xray(
-    standard: Annotated[str, typer.Argument(metavar="Au|Pt|MgO|Ne|Re")],
+    standard: Annotated[str, typer.Argument(metavar="STANDARD", help="Au, Pt, MgO, Ne or Re.")],
     values: Annotated[list[float], numbers("VOLUME", "Unit-cell volumes, cubic angstrom.")],
     lattice: Annotated[
         bool, typer.Option("--lattice", help="The values are cubic lattice parameters.")
     ] = False,
     hkl: _Hkl = None,
-    err: _Err = 0.0,
+    err: ErrOption = 0.0,
     temperature: _Kelvin = 300.0,
     temperature_err: _KelvinErr = 0.0,
     form: FormatOption = Format.TABLE,
@@ -98,7 +97,7 @@ def xray(
 def isotherm(
     values: Annotated[list[float], numbers("RATIO", "V/V0.")],
     calibrant: CalibrantOption,
-    err: _Err = 0.0,
+    err: ErrOption = 0.0,
     k0: K0Option = None,
     k0_prime: K0PrimeOption = None,
     electrons: ElectronsOption = None,

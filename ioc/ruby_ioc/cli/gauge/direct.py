@@ -6,12 +6,11 @@ from typing import Annotated
 import typer
 
 from ruby_calibration.errors import InputError
-from ruby_ioc.cli.arguments import numbers, option
+from ruby_ioc.cli.arguments import ErrOption, numbers, option, positive, sigma
 from ruby_ioc.cli.output import Format, FormatOption, warn
 from ruby_ioc.cli.pressure_rows import pressure_row, print_pressures
 
-_Err = Annotated[float, option("One sigma of each value.")]
-R0Option = Annotated[float, option("The resistance at zero pressure, ohm.")]
+R0Option = Annotated[float, positive("The resistance at zero pressure, ohm.")]
 
 
 def manganin(
@@ -21,10 +20,11 @@ def manganin(
         float | None, option("From `calibrate manganin`, GPa. By default, a typical wire's.")
     ] = None,
     b: Annotated[float, option("The quadratic coefficient, GPa.")] = 0.0,
-    max_gpa: Annotated[float, option("The top of the coil's calibration.")] = 2.5,
-    err: _Err = 0.0,
-    r0_err: Annotated[float, option("One sigma of --r0.")] = 0.0,
-    temperature_err: Annotated[float, option("How far it may have drifted since --r0, K.")] = 0.0,
+    max_gpa: Annotated[float, positive("The top of the coil's calibration.")] = 2.5,
+    accuracy: Annotated[float | None, positive("Of that calibration, in percent.")] = None,
+    err: ErrOption = 0.0,
+    r0_err: Annotated[float, sigma("One sigma of --r0.")] = 0.0,
+    temperature_err: Annotated[float, sigma("How far it may have drifted since --r0, K.")] = 0.0,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """The resistance of a manganin coil.
@@ -38,6 +38,7 @@ def manganin(
         a_gpa=a,
         b_gpa=b,
         max_gpa=max_gpa,
+        accuracy=math.nan if accuracy is None else accuracy / 100,
         r0_err_ohm=r0_err,
         temperature_err_k=temperature_err,
     )
@@ -48,13 +49,13 @@ def manganin(
 
 def piston(
     values: Annotated[list[float], numbers("KG", "Masses, the piston's included.")],
-    area: Annotated[float, option("The effective area at zero pressure, mm2.")],
-    err: _Err = 0.0,
-    area_err: Annotated[float, option("One sigma of --area.")] = 0.0,
+    area: Annotated[float, positive("The effective area at zero pressure, mm2.")],
+    err: ErrOption = 0.0,
+    area_err: Annotated[float, sigma("One sigma of --area.")] = 0.0,
     distortion: Annotated[float, option("The area grows by this fraction per GPa.")] = 0.0,
     expansion: Annotated[float, option("The area grows by this fraction per K.")] = 0.0,
     warming: Annotated[float, option("Above the temperature of --area, K.")] = 0.0,
-    gravity: Annotated[float, option("Local, m/s2.")] = 9.80665,
+    gravity: Annotated[float, positive("Local, m/s2.")] = 9.80665,
     air_density: Annotated[float, option("kg/m3.")] = 1.2,
     mass_density: Annotated[float, option("Of the weights, kg/m3.")] = 8000.0,
     head: Annotated[float, option("The piston's height above the sample, m.")] = 0.0,
@@ -80,9 +81,9 @@ def piston(
 
 
 def absorption(
-    absorber: Annotated[str, typer.Argument(metavar="nickel|tlbr")],
+    absorber: Annotated[str, typer.Argument(metavar="ABSORBER", help="nickel or tlbr.")],
     values: Annotated[list[float], numbers("WAVENUMBER", "Of the band or edge, cm-1.")],
-    err: _Err = 0.0,
+    err: ErrOption = 0.0,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """The band of nickel dimethylglyoxime, or the edge of TlBr."""
@@ -97,12 +98,12 @@ def absorption(
 
 def hugoniot(
     values: Annotated[list[float], numbers("US UP", "Shock and particle speeds in pairs, km/s.")],
-    density: Annotated[float, option("Before the shock, g/cm3.")],
+    density: Annotated[float, positive("Before the shock, g/cm3.")],
     free_surface: Annotated[
         bool, typer.Option("--free-surface", help="UP is the free surface's speed, to be halved.")
     ] = False,
-    us_err: Annotated[float, option("One sigma of US.")] = 0.0,
-    up_err: Annotated[float, option("One sigma of UP.")] = 0.0,
+    us_err: Annotated[float, sigma("One sigma of US.")] = 0.0,
+    up_err: Annotated[float, sigma("One sigma of UP.")] = 0.0,
     initial: Annotated[float, option("The pressure before the shock, GPa.")] = 0.0,
     yield_strength: Annotated[float, option("To give the hydrostat, GPa.")] = 0.0,
     form: FormatOption = Format.TABLE,

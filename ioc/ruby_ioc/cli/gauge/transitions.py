@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ruby_calibration.errors import InputError
-from ruby_ioc.cli.arguments import number, numbers, option
+from ruby_ioc.cli.arguments import number, numbers, sigma
 from ruby_ioc.cli.output import Format, FormatOption, print_rows
 from ruby_ioc.cli.pressure_rows import pressure_row, print_pressures
 
@@ -29,11 +29,14 @@ def fixed_points(point_set: PointSetOption = "modern", form: FormatOption = Form
 
 def melting(
     curve: Annotated[
-        str, typer.Argument(metavar="mercury|mercury-simon|mercury-alpha-beta|ice-vi")
+        str,
+        typer.Argument(
+            metavar="CURVE", help="mercury, mercury-simon, mercury-alpha-beta or ice-vi."
+        ),
     ],
     values: Annotated[list[float], numbers("TEMPERATURE", "Of the transition, K.")],
     celsius: Annotated[bool, typer.Option("--celsius", help="They are in Celsius.")] = False,
-    err: Annotated[float, option("One sigma of each temperature.")] = 0.0,
+    err: Annotated[float, sigma("One sigma of each temperature.")] = 0.0,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """The melting curves of mercury and ice VI."""
@@ -59,7 +62,7 @@ def load(
     degree: Annotated[
         int | None, typer.Option(min=1, max=2, help="By default, 2 from four points on.")
     ] = None,
-    err: Annotated[float, option("One sigma of each load.")] = 0.0,
+    err: Annotated[float, sigma("One sigma of each load.")] = 0.0,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """A press's load curve through fixed points."""

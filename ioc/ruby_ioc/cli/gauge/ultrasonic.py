@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ruby_calibration.errors import InputError
-from ruby_ioc.cli.arguments import numbers, option
+from ruby_ioc.cli.arguments import ColumnOption, numbers, option, positive, sigma
 from ruby_ioc.cli.output import Format, FormatOption, Row, print_rows, warn
 from ruby_ioc.cli.pressure_rows import pressure_row, print_pressures
 
@@ -19,7 +19,9 @@ QuartzModelOption = Annotated[
         help="Of quartz: 28.7(1 - t/t0), or the elastic model as printed or corrected.",
     ),
 ]
-T0Option = Annotated[float | None, option("Your quartz disc's two-way time at zero pressure, us.")]
+T0Option = Annotated[
+    float | None, positive("Your quartz disc's two-way time at zero pressure, us.")
+]
 PAPERS_DISC = "no --t0: this is for the paper's quartz disc of 1.81 mm, and 1 % more is 0.3 GPa"
 
 
@@ -27,8 +29,8 @@ def quartz(
     values: Annotated[list[float], numbers("TIME", "Two-way travel times, us.")],
     t0: T0Option = None,
     model: QuartzModelOption = "linear",
-    err: Annotated[float, option("One sigma of each time.")] = 0.0,
-    t0_err: Annotated[float, option("One sigma of --t0.")] = 0.0,
+    err: Annotated[float, sigma("One sigma of each time.")] = 0.0,
+    t0_err: Annotated[float, sigma("One sigma of --t0.")] = 0.0,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """The travel time through Z-cut quartz."""
@@ -52,7 +54,7 @@ def travel_time(
     time_column: Annotated[
         str | None, typer.Option(metavar="NAME|N", help="In seconds, unless its heading says.")
     ] = None,
-    signal_column: Annotated[str | None, typer.Option(metavar="NAME|N")] = None,
+    signal_column: ColumnOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """The delay between the first two echoes of pulse-echo traces."""
@@ -61,6 +63,8 @@ def travel_time(
     if polarity not in ("auto", "same", "inverted"):
         raise InputError(f"--polarity is auto, same or inverted, not {polarity!r}")
     window_us = (-math.inf if start is None else start, math.inf if end is None else end)
+    if window_us[0] >= window_us[1]:
+        raise InputError("--start must come before --end")
     rows: list[Row] = []
     for file in files:
         found = dict.fromkeys(item.name for item in fields(TravelTime))

@@ -1,12 +1,13 @@
 """`ruby-ioc scales`: the published scales, and how far apart they are."""
 
+import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ruby_calibration.sensor import Sensor
-from ruby_ioc.cli.arguments import option
+from ruby_ioc.cli.arguments import positive
 from ruby_ioc.cli.gauge_options import SensorOption
 from ruby_ioc.cli.new_files import render, require_new, write_new
 from ruby_ioc.cli.output import Format, FormatOption, print_note, print_rows
@@ -14,7 +15,7 @@ from ruby_ioc.cli.output import Format, FormatOption, print_note, print_rows
 
 def scales(
     sensor: SensorOption = Sensor.RUBY,
-    at: Annotated[float, option("Compare them where the default scale reads this, GPa.")] = 50.0,
+    at: Annotated[float, positive("Compare them where the default scale reads this, GPa.")] = 50.0,
     own: Annotated[
         list[str] | None, typer.Option("--scale", metavar="FILE", help="Add a scale file.")
     ] = None,
@@ -58,10 +59,14 @@ def scales(
             {
                 "scale": row["scale"],
                 "range_gpa": f"{row['min_gpa']:.4g} to {row['max_gpa']:.4g}",
-                "difference_gpa": f"{row['difference_gpa']:+7.2f}{'' if row['in_range'] else ' *'}",
+                "difference_gpa": _difference(row["difference_gpa"], row["in_range"]),
                 "citation": row["citation"],
             }
             for row in rows
         ]
     print_rows(rows, form)
     print_note(f"Differences from {default.name} at {at:g} GPa; * outside the scale's range", form)
+
+
+def _difference(gpa: Any, in_range: object) -> str:
+    return f"{'-' if math.isnan(gpa) else format(gpa, '+z.2f'):>7}{'' if in_range else ' *'}"
