@@ -53,7 +53,7 @@ def load_scale(path: str | Path) -> Scale:
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise InputError("over 1 MB, too large for a scale file")
-        return _parse(json.loads(decode(path.read_bytes()), object_pairs_hook=_without_repeats))
+        return scale_from_json(decode(path.read_bytes()))
     except json.JSONDecodeError as error:
         raise InputError(f"{path}: line {error.lineno} is not valid JSON: {error.msg}") from None
     except (OSError, ValueError, RecursionError) as error:
@@ -77,6 +77,11 @@ def scale_to_json(scale: Scale, fit: Mapping[str, object] | None = None) -> str:
     }
     _parse(document)  # never write what cannot be read back
     return json.dumps(document, indent=2) + "\n"
+
+
+def scale_from_json(text: str) -> Scale:
+    """The scale that `scale_to_json` gave this text for."""
+    return _parse(json.loads(text, object_pairs_hook=_without_repeats))
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:

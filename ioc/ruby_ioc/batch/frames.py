@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -19,6 +20,7 @@ from ruby_calibration.optical import Gauge
 _STAND_IN_LASER_NM = 532.0
 # An axis that differs from the lamp's by more was taken with the grating elsewhere.
 _MAX_AXIS_CORRECTION_NM = 5.0
+_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,11 +28,28 @@ class Recipe:
     """What the user asked for. It travels to the worker processes."""
 
     gauge: Gauge
+    stated: frozenset[str] = frozenset()
+    """The fields of the gauge, and "sensor", that were given. They override a recording's."""
     temperature_k: float | None = None
     """For the fit, which assumes nothing when no temperature was stated."""
     reading: Options
     axis: AxisCalibration | None = None
     plot_dir: Path | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recorded:
+    """What the IOC knew of a frame, and its spectrum does not show."""
+
+    sample: str
+    array_counter: int
+    time_s: float
+    laser_power_mw: float
+    pressure_gpa: float
+    veto: tuple[str, str] | None
+    """The flag and the reason, if the frame must get no pressure."""
+    doubts: tuple[tuple[str, str], ...]
+    note: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +62,9 @@ class Frame:
     temperature_k: float | None
     has_wavelengths: bool = True
     """False when the axis is a Raman shift, and the laser a stand-in."""
+    reference_fwhm_nm: float | None = None
+    reference_splitting_nm: float | None = None
+    recorded: Recorded | None = None
 
 
 @dataclass(frozen=True)
@@ -57,11 +79,20 @@ def read_frames(path: Path, recipe: Recipe) -> Iterator[Frame | Failure]:
     """The frames of a file, one at a time. A failure ends them."""
     try:
         _check_found(path)
-        yield from _spectrum_frames(path, recipe)
+        yield from (_recorded_frames if is_hdf5(path) else _spectrum_frames)(path, recipe)
     except (InputError, MissingExtraError) as error:
         yield Failure(path, str(error).removeprefix(f"{path}: "))
     except Exception as error:  # noqa: BLE001 (one strange file must not end a night's batch)
         yield Failure(path, f"this file defeated the reader ({error!r}): please report it")
+
+
+def is_hdf5(path: Path) -> bool:
+    """Whether the file may be a recording."""
+    with suppress(OSError):
+        if path.is_file():  # a pipe can be read only once
+            with path.open("rb") as file:
+                return file.read(len(_HDF5_MAGIC)) == _HDF5_MAGIC
+    return False
 
 
 def _check_found(path: Path) -> None:
@@ -70,6 +101,16 @@ def _check_found(path: Path) -> None:
         raise InputError("no file matches this pattern" if is_pattern else "no such file")
     if os.path.isdir(path) and os.access(path, os.R_OK):  # noqa: PTH112 (pathlib's can raise)
         raise InputError(f"no spectra in this folder: for its subfolders, give {path / '**'}")
+
+
+def _recorded_frames(path: Path, recipe: Recipe) -> Iterator[Frame]:
+    from ruby_ioc.batch.recorded import recorded_frames  # other files have no use for h5py
+
+    for frame in recorded_frames(path, recipe):
+        if recipe.axis and frame.spectrum.counts.size:
+            yield replace(frame, spectrum=_on_axis(frame.spectrum, recipe.axis))
+        else:
+            yield frame
 
 
 def _spectrum_frames(path: Path, recipe: Recipe) -> Iterator[Frame]:

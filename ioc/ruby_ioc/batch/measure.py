@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import UTC, datetime
 from math import isnan, nan
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from ruby_calibration.errors import InputError
 from ruby_calibration.fit import Fit, Status, hydrostaticity
 from ruby_calibration.sensor import Sensor
 from ruby_calibration.sensors import fit_spectrum, line_position
-from ruby_ioc.batch.frames import Failure, Frame, Recipe, read_frames
+from ruby_ioc.batch.frames import Failure, Frame, Recipe, Recorded, read_frames
 from ruby_ioc.batch.result import ERROR, Result
 
 
@@ -27,6 +28,8 @@ def _result_of(frame: Frame | Failure, recipe: Recipe) -> Result:
     if isinstance(frame, Failure):
         return _failed(frame, recipe)
     try:
+        if frame.recorded:
+            return _refit(frame, frame.recorded, recipe)
         return _measure(frame, recipe)
     except InputError:
         raise  # a plot could not be written, and nor will the next
@@ -45,6 +48,26 @@ def _failed(failure: Failure, recipe: Recipe) -> Result:
         message=failure.message,
         scale=scale.name,
         sensor=scale.sensor,
+    )
+
+
+def _refit(frame: Frame, recorded: Recorded, recipe: Recipe) -> Result:
+    if recorded.veto:
+        flag, reason = recorded.veto
+        result = _with_pressure(frame, Fit(status=Status.REJECTED, flags=(flag,), message=reason))
+    else:
+        result = _measure(frame, replace(recipe, plot_dir=None))  # a recording gets a trend
+    for flag, reason in recorded.doubts:
+        result = _doubted(result, (flag,), reason)
+    return replace(
+        result,
+        message="; ".join(filter(None, (result.message, recorded.note))),
+        sample=recorded.sample,
+        array_counter=recorded.array_counter,
+        time=datetime.fromtimestamp(recorded.time_s, UTC).isoformat(timespec="milliseconds"),
+        time_s=recorded.time_s,
+        laser_power_mw=recorded.laser_power_mw,
+        recorded_pressure_gpa=recorded.pressure_gpa,
     )
 
 
@@ -107,7 +130,13 @@ def _with_pressure(frame: Frame, fit: Fit) -> Result:
     if scale.sensor.is_raman:
         result = replace(result, position_per_cm=position, position_err_per_cm=position_err)
     if scale.sensor is Sensor.RUBY:
-        stress = hydrostaticity(fit, temperature_k=frame.gauge.temperature_k)
+        stress = hydrostaticity(
+            fit,
+            temperature_k=frame.gauge.temperature_k,
+            reference_fwhm_nm=frame.reference_fwhm_nm,
+            reference_splitting_nm=frame.reference_splitting_nm,
+            reference_temperature_k=frame.gauge.reference_temperature_k,
+        )
         result = replace(result, hydrostaticity=stress)
     if pressure.flags:
         result = _doubted(result, pressure.flags, pressure.message)

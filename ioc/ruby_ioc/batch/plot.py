@@ -1,16 +1,18 @@
-"""A picture of one frame: the whole spectrum, the data and fit near the line, and the residual."""
+"""Pictures: of one frame, with its fit and residual; and of recorded pressure against time."""
 
 import hashlib
 import io
 import os
 import textwrap
 import warnings
+from datetime import UTC
 from itertools import count
 from math import isnan
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ruby_calibration.arrays import FloatArray
@@ -19,6 +21,7 @@ from ruby_calibration.files.units import raman_shift
 from ruby_calibration.fit import Fit
 from ruby_ioc.batch.frames import Frame
 from ruby_ioc.batch.result import Result
+from ruby_ioc.batch.trend import RECORDED, Curve, Trend
 
 _DATA, _FIT = "#1f4e79", "#d55e00"
 _STATUS_COLOURS = {"good": "#1b7837", "suspect": "#a86400", "rejected": "#b2182b"}
@@ -29,15 +32,24 @@ _PNG_HEAD_BYTES = 1024
 def save_plot(folder: Path, frame: Frame, fit: Fit, result: Result) -> Path:
     """Write `NAME.png`. It replaces an earlier plot of the same frame, and no other file."""
     number = frame.spectrum.frame
-    mark = hashlib.sha256(os.fsencode(f"{frame.path.resolve()}:{number}")).hexdigest()
+    ending = "" if number is None else f".{number:05d}"
+    return _save(draw(frame, fit, result), folder, frame.path, ending, str(number))
+
+
+def save_trend(folder: Path, trend: Trend) -> Path:
+    """Write `NAME.pressure.png`, after the first recording. It replaces only an earlier self."""
+    return _save(draw_trend(trend), folder, next(iter(trend.files)), ".pressure", "trend")
+
+
+def _save(figure: Figure, folder: Path, source: Path, ending: str, subject: str) -> Path:
+    mark = hashlib.sha256(os.fsencode(f"{source.resolve()}:{subject}")).hexdigest()
     picture = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a file name in a script that the font lacks
-        draw(frame, fit, result).savefig(picture, format="png", metadata={"Source": mark})
-    name = os.fsencode(frame.path.name)[:_LONGEST_NAME_BYTES].decode(errors="ignore")
-    stem = name if number is None else f"{name}.{number:05d}"
+        figure.savefig(picture, format="png", metadata={"Source": mark})
+    name = os.fsencode(source.name)[:_LONGEST_NAME_BYTES].decode(errors="ignore")
     try:
-        return _write(picture.getvalue(), folder, stem, mark.encode())
+        return _write(picture.getvalue(), folder, name + ending, mark.encode())
     except OSError as error:
         raise InputError(f"cannot write a plot in {folder}: {error.strerror}") from None
 
@@ -124,3 +136,41 @@ def _caption(figure: Figure, result: Result) -> None:
         (0.912, textwrap.fill(result.message, 110, max_lines=3), 8.5, "0.25"),
     ):
         figure.text(0.11, top, text, size=size, color=colour, va="top", parse_math=False)
+
+
+def draw_trend(trend: Trend) -> Figure:
+    """Each status has a marker of its own, and frames with no pressure are ticks at the foot."""
+    figure = Figure(figsize=(10, 5), dpi=110, layout="constrained")
+    axes = figure.add_subplot()
+    for name in (RECORDED, *_STATUS_COLOURS):
+        if name in trend.curves:
+            _draw_curve(axes, name, trend.curves[name])
+    locator = AutoDateLocator(tz=UTC)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=UTC))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.set(xlabel="Time (UTC)", ylabel="Pressure (GPa)", ymargin=0.1)
+    axes.grid(color="0.92")
+
+    first, *others = (os.fsencode(path.name).decode(errors="replace") for path in trend.files)
+    title = f"{first} and {len(others)} more" if others else first
+    binned = any(curve.is_binned for curve in trend.curves.values())
+    bars = "Points are means; bars reach the extreme frames ± 1σ" if binned else "Bars are ± 1σ"
+    scales = ", ".join(sorted(trend.scales))
+    axes.set_title(f"{title}\nScale: {scales}. {bars}", loc="left", size=10, parse_math=False)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False, markerscale=1.5)
+    return figure
+
+
+def _draw_curve(axes: Axes, name: str, curve: Curve) -> None:
+    time_s, mean_gpa, low_gpa, high_gpa = curve.points()
+    time = (time_s * 1e6).astype("datetime64[us]")
+    colour = _STATUS_COLOURS.get(name, "0.6")
+    label = f"{name} ({curve.frames:,})"
+    if name == "rejected":
+        foot = np.full(time.shape, 0.025)
+        axes.plot(time, foot, "|", color=colour, label=label, transform=axes.get_xaxis_transform())
+        return
+    axes.vlines(time, low_gpa, high_gpa, color=colour, linewidth=0.7, alpha=0.5)
+    marker = {"good": "o", "suspect": "^", RECORDED: "x"}[name]
+    axes.plot(time, mean_gpa, marker, color=colour, markersize=3, label=label)

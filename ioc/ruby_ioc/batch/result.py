@@ -34,3 +34,10 @@ class Result:
     flags: tuple[str, ...] = ()
     message: str = ""
     plot: str | None = None
+    # Only a recording has these.
+    sample: str | None = None
+    array_counter: int | None = None
+    time: str | None = None
+    time_s: float | None = None
+    laser_power_mw: float = nan
+    recorded_pressure_gpa: float = nan

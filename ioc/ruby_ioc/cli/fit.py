@@ -1,4 +1,4 @@
-"""`ruby-ioc fit`: pressures from spectrum files."""
+"""`ruby-ioc fit`: pressures from spectrum files and recordings."""
 
 import io
 import os
@@ -23,9 +23,21 @@ if TYPE_CHECKING:
 
 # A table is laid out as a whole, so a long one comes in pages.
 _ROWS_IN_A_PAGE = 200
+# What each option replaces in the gauge of a recording, if it is given.
+_OVERRIDES = {
+    "sensor": "sensor",
+    "scale": "scale",
+    "lambda0": "reference",
+    "lambda0_err": "reference_err",
+    "temperature": "temperature_k",
+    "temperature_err": "temperature_err_k",
+    "reference_temperature": "reference_temperature_k",
+    "temperature_model": "temperature_model",
+}
 
 
 def fit(
+    context: typer.Context,
     files: Annotated[
         list[str],
         typer.Argument(
@@ -68,7 +80,11 @@ def fit(
         typer.Option(metavar="FILE", help="A lamp calibration, in place of the files' own axis."),
     ] = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Draw data, fit and residual there.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Draw data, fit and residual there; for recordings, pressure against time.",
+        ),
     ] = None,
     jobs: Annotated[
         int | None,
@@ -78,8 +94,9 @@ def fit(
 ) -> None:
     """Fit spectra, and give a pressure for each.
 
-    Reads text exports (up to 32 MB) and SPE, SIF and WDF files (up to 256 MB). Exits with 1 if
-    any spectrum gave no pressure.
+    Reads text exports (up to 32 MB), SPE, SIF and WDF files (up to 256 MB), and the IOC's
+    recordings. A recorded frame keeps its own settings, but for the options that you give.
+    Exits with 1 if any spectrum gave no pressure.
     """
     from ruby_calibration.files.spectrum import Options
     from ruby_calibration.files.units import parse_unit
@@ -88,6 +105,7 @@ def fit(
     from ruby_ioc.batch.inputs import find_files
     from ruby_ioc.batch.progress import Tally
     from ruby_ioc.batch.run import run_batch
+    from ruby_ioc.batch.trend import Trend
 
     gauge = gauge_options.make_gauge(
         sensor,
@@ -102,6 +120,7 @@ def fit(
     stated = temperature is not None or reference_temperature != 296.0
     recipe = Recipe(
         gauge=gauge,
+        stated=frozenset(field for name, field in _OVERRIDES.items() if _is_given(context, name)),
         temperature_k=gauge.temperature_k if stated else None,
         reading=Options(
             x_unit=parse_unit(x_unit),
@@ -121,15 +140,26 @@ def fit(
         # Rows reach a pipe as they come, and no file name is beyond the encoding.
         sys.stdout.reconfigure(line_buffering=True, errors="backslashreplace")
     tally = Tally(len(paths))
-    results = run_batch(paths, recipe, jobs)
+    results, trend = run_batch(paths, recipe, jobs), Trend()
+    if plot:
+        results = trend.following(results)
     if form is Format.TABLE:
         _print_pages(results, tally)
     else:
         with nullcontext() if sys.stdout.isatty() else tally.showing():
             print_rows(_counted(results, tally), form)
+    if plot and trend.files:
+        from ruby_ioc.batch.plot import save_trend
+
+        print(f"Pressure against time: {save_trend(plot, trend)}", file=sys.stderr)
     if tally.results > 1 or not (tally.all_gave_a_pressure or form is Format.TABLE):
         print(tally, file=sys.stderr)
     raise typer.Exit(0 if tally.all_gave_a_pressure else 1)
+
+
+def _is_given(context: typer.Context, option: str) -> bool:
+    source = context.get_parameter_source(option)
+    return source is not None and source.name != "DEFAULT"
 
 
 def _row_range(text: str | None) -> tuple[int, int] | None:
@@ -169,6 +199,6 @@ def _columns(page: list[Row]) -> list[str]:
     """What fits on a screen, less the columns that are empty throughout."""
     is_raman = any(Sensor(str(row["sensor"])).is_raman for row in page)
     position = "position_per_cm" if is_raman else "r1_nm"
-    names = ["file", "frame", "status", "pressure_gpa", "pressure_err_gpa", position]
+    names = ["file", "frame", "time", "status", "pressure_gpa", "pressure_err_gpa", position]
     names += ["hydrostaticity", "message"]
     return [name for name in names if any(row[name] not in (None, "") for row in page)]

@@ -14,6 +14,7 @@ from ruby_calibration.errors import InputError
 from ruby_hardware import registry
 from ruby_ioc import pvs
 from ruby_ioc.epics.server import serving_epics
+from ruby_ioc.recording.recorder import check_folder, recording
 from ruby_ioc.service.config import Config
 from ruby_ioc.service.console import StatusLines, printing_log
 from ruby_ioc.service.instruments import build_bench, build_site
@@ -104,7 +105,8 @@ def _assemble(config: Config, options: Options, stack: ExitStack) -> Station:
         settings, status = store.load(settings)
     if not options.cell:
         stack.enter_context(owning_instruments(config.instruments))
-    if options.record:
+    if options.record and config.recording.folder:
+        check_folder(config.recording.folder)
         settings = settings.changed({"record": True})
     try:
         setup = resolve(settings, site)
@@ -135,6 +137,9 @@ def _introduce(config: Config, settings: Settings) -> None:
 
 
 def _open_front_ends(station: Station, config: Config, options: Options, stack: ExitStack) -> None:
+    if folder := config.recording.folder:  # first, so that no client's frame escapes it
+        max_file_mb = config.recording.max_file_mb
+        stack.enter_context(recording(station.board, folder, max_file_mb, station.crash))
     table = pvs.table(simulation=bool(options.cell), gauges=station.board.state.gauges)
     ioc, web = config.ioc, config.web
     if web.port:
@@ -143,6 +148,19 @@ def _open_front_ends(station: Station, config: Config, options: Options, stack: 
         stack.enter_context(
             serving_web(station.board, host=web.host, port=web.port, prefix=ioc.prefix)
         )
+    if options.tango:
+        from ruby_ioc.tango.bridge import serving_tango
+        from ruby_ioc.tango.place import choose_place
+
+        place = choose_place(**dict(config.tango), simulated=ioc.simulated)
+        stack.enter_context(
+            serving_tango(
+                station, table, place=place, max_rate_hz=ioc.max_publish_hz, writers=ioc.writers
+            )
+        )
+        log.info("Tango device %s", place.url)
+        if not options.epics:
+            log.info('Try: tango.DeviceProxy("%s").Pressure', place.url)
     if options.epics:
         stack.enter_context(
             serving_epics(

@@ -1,0 +1,108 @@
+"""The frames of a recording, each with its own settings but for those that the user has stated."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import isnan
+from pathlib import Path
+
+import numpy as np
+
+from ruby_calibration.errors import InputError
+from ruby_calibration.files import Spectrum
+from ruby_calibration.optical import Gauge
+from ruby_ioc.batch.frames import Frame, Recipe, Recorded
+from ruby_ioc.recording.reader import RecordedFrame, read_recording
+from ruby_ioc.station.measure import subtract_dark
+from ruby_ioc.station.settings import Origin
+
+_OF_ANY_SENSOR = frozenset({"temperature_k", "temperature_err_k", "temperature_model"})
+_SAME_ROOM_K = 5.0  # 0.1 GPa of ruby
+
+_NO_TEMPERATURE = "the thermometer was lost: give --temperature if you know it"
+_NO_LAMBDA0 = "Lambda0 was lost with the IOC's saved settings: give --lambda0"
+
+
+def recorded_frames(path: Path, recipe: Recipe) -> Iterator[Frame]:
+    """What the IOC rejected or doubted for a reason outside the spectrum stays so."""
+    for number, frame in enumerate(read_recording(path), 1):
+        gauge, replaced = _gauge(frame, recipe)
+        own_reference = "reference" not in replaced
+        unapplied = recipe.stated - replaced - {"sensor"}
+        yield Frame(
+            path=path,
+            spectrum=_spectrum(frame, recipe, number),
+            gauge=gauge,
+            temperature_k=None if isnan(gauge.temperature_k) else gauge.temperature_k,
+            reference_fwhm_nm=frame.setup.reference_fwhm_nm,
+            reference_splitting_nm=frame.setup.reference_splitting_nm,
+            recorded=Recorded(
+                sample=frame.sample,
+                array_counter=frame.number,
+                time_s=frame.exposure.time_s,
+                laser_power_mw=frame.laser_power_mw,
+                pressure_gpa=frame.pressure_gpa,
+                veto=_veto(frame, gauge, own_reference),
+                doubts=tuple(_doubts(frame, gauge, own_reference, new_axis=bool(recipe.axis))),
+                note=f"kept its own gauge, as the options are for {recipe.gauge.scale.sensor}"
+                * bool(unapplied),
+            ),
+        )
+
+
+def _gauge(frame: RecordedFrame, recipe: Recipe) -> tuple[Gauge, frozenset[str]]:
+    """The gauge, and the names of those of its fields that are not as recorded."""
+    own, asked, names = frame.setup.gauge, recipe.gauge, recipe.stated - {"sensor"}
+    if own.scale.sensor is not asked.scale.sensor:
+        if "sensor" in recipe.stated:
+            names |= {"scale", "reference", "reference_temperature_k"}
+        else:
+            names &= _OF_ANY_SENSOR
+    if "reference" in names:
+        names |= {"reference_err"}  # the recorded error is that of another measurement
+        apart_k = abs(own.reference_temperature_k - asked.reference_temperature_k)
+        if "reference_temperature_k" not in names and apart_k > _SAME_ROOM_K:
+            raise InputError(
+                f"the recorded Lambda0 holds at {own.reference_temperature_k:g} K: "
+                "say where --lambda0 does, with --reference-temperature"
+            )
+    changes = {name: getattr(asked, name) for name in names}
+    return replace(own, **{"temperature_k": frame.temperature_k} | changes), names
+
+
+def _spectrum(frame: RecordedFrame, recipe: Recipe, number: int) -> Spectrum:
+    exposure = frame.exposure
+    if recipe.reading.saturation:
+        exposure = replace(exposure, full_scale_counts=recipe.reading.saturation)
+    counts, full_scale = exposure.counts, exposure.full_scale_counts
+    if frame.dark:
+        counts, full_scale = subtract_dark(exposure, frame.dark)
+    usable = np.flatnonzero(np.isfinite(frame.wavelength_nm) & np.isfinite(counts))
+    order = usable[np.argsort(frame.wavelength_nm[usable], kind="stable")]
+    return Spectrum(
+        wavelength_nm=frame.wavelength_nm[order],
+        counts=counts[order],
+        frame=number,
+        saturation=full_scale,
+        laser_nm=recipe.reading.laser_nm or frame.setup.laser_nm,
+    )
+
+
+def _veto(frame: RecordedFrame, gauge: Gauge, own_reference: bool) -> tuple[str, str] | None:
+    if frame.void:
+        return "void", f"the IOC rejected this frame: {frame.message}"
+    if isnan(gauge.temperature_k):
+        return "temperature_lost", _NO_TEMPERATURE
+    if own_reference and frame.setup.origin is Origin.LOST:
+        return "lambda0_lost", _NO_LAMBDA0
+    return None
+
+
+def _doubts(
+    frame: RecordedFrame, gauge: Gauge, own_reference: bool, new_axis: bool
+) -> Iterator[tuple[str, str]]:
+    if isnan(frame.temperature_k):
+        yield "temperature_lost", "the thermometer was lost, and --temperature stands in for it"
+    # As in the IOC, the nominal λ0 belongs to no axis.
+    on_another_axis = new_axis or frame.setup.origin is Origin.OUTDATED
+    if own_reference and on_another_axis and gauge.reference is not None:
+        yield "lambda0_outdated", "Lambda0 was set on another wavelength axis: give --lambda0"

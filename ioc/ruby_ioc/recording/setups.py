@@ -1,0 +1,69 @@
+"""The settings in force, to and from the JSON that a recording keeps."""
+
+import json
+from dataclasses import dataclass
+
+from ruby_calibration.optical import Gauge, get_scale, scale_to_json, scales
+from ruby_calibration.optical.scale_file import scale_from_json
+from ruby_calibration.sensor import Sensor
+from ruby_ioc.station.settings import Origin
+from ruby_ioc.station.setup import Setup
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordedSetup:
+    """What a refit needs of the settings."""
+
+    gauge: Gauge
+    """Without the frame's temperature."""
+    origin: Origin
+    laser_nm: float | None
+    reference_fwhm_nm: float | None
+    reference_splitting_nm: float | None
+
+
+def setup_to_json(setup: Setup) -> str:
+    """ASCII text. `operator` follows the IOC's settings as they evolve, and is never read back."""
+    gauge, scale, reference = setup.gauge, setup.gauge.scale, setup.settings.sensor_reference
+    published = any(scale.name == other.name for other in scales(scale.sensor))
+    document = {
+        "sensor": scale.sensor,
+        "scale": scale.name,
+        "scale_file": None if published else json.loads(scale_to_json(scale)),
+        "lambda0": gauge.reference,
+        "lambda0_err": gauge.reference_err,
+        "lambda0_origin": setup.origin,
+        "reference_temperature_k": gauge.reference_temperature_k,
+        "reference_fwhm_nm": reference.fwhm_nm,
+        "reference_splitting_nm": reference.splitting_nm,
+        "temperature_source": setup.temperature_source,
+        "temperature_err_k": gauge.temperature_err_k,
+        "temperature_model": gauge.temperature_model,
+        "axis_source": setup.axis.source,
+        "laser_nm": setup.laser_nm,
+        "operator": setup.settings.model_dump(mode="json", exclude={"lamp_axis"}),
+    }
+    return json.dumps(document)
+
+
+def setup_from_json(text: str | bytes) -> RecordedSetup:
+    """A site's own scale comes from the text, so that its file is not needed."""
+    document = json.loads(text)
+    if document["scale_file"]:
+        scale = scale_from_json(json.dumps(document["scale_file"]))
+    else:
+        scale = get_scale(document["scale"], Sensor(document["sensor"]))
+    return RecordedSetup(
+        gauge=Gauge(
+            scale=scale,
+            reference=document["lambda0"],
+            reference_err=document["lambda0_err"],
+            reference_temperature_k=document["reference_temperature_k"],
+            temperature_err_k=document["temperature_err_k"],
+            temperature_model=document["temperature_model"],
+        ),
+        origin=Origin(document["lambda0_origin"]),
+        laser_nm=document["laser_nm"],
+        reference_fwhm_nm=document["reference_fwhm_nm"],
+        reference_splitting_nm=document["reference_splitting_nm"],
+    )
