@@ -152,7 +152,8 @@ class Client:
 
     def unsubscribe(self):
         while self._subscriptions:
-            ca.clear_subscription(self._subscriptions.pop()[2])
+            ca.clear_subscription(self._subscriptions[-1][2])
+            self._subscriptions.pop()  # only now, as libca may be in its callback until then
 
     def close(self):
         self.unsubscribe()
