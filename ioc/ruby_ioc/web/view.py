@@ -29,6 +29,7 @@ def details(state: State) -> Json:
         "line_name": _LINE_NAMES[setup.settings.sensor],
         "lambda0_source": setup.origin.lower(),
         "temperature_source": setup.temperature_source.lower(),
+        "has_cell": bool(state.cell),
         "recording": bool(state.recording.file) and not state.recording.problem,
     }
 

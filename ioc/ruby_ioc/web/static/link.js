@@ -35,10 +35,7 @@ export function follow({ query, onAnswer, onSilence, curtain }) {
   // An animation runs on even if this script hangs, and then covers the page.
   function putOffCurtain() {
     falling?.cancel();
-    falling = curtain.animate(
-      { opacity: [0, 0, 1], offset: [0, 0.99, 1] },
-      { duration: CURTAIN_MS, fill: "forwards" },
-    );
+    falling = curtain.animate({ opacity: [0, 1] }, { delay: CURTAIN_MS, duration: 100, fill: "both" });
   }
 
   async function ask() {

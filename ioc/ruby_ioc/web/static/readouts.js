@@ -71,7 +71,7 @@ function showPressure({ pressure_gpa: gpa = null, pressure_err_gpa: error = null
   say("pressure", gpa === null ? NONE.repeat(3) : fixed(gpa, decimals));
   $("pressure").classList.toggle("none", gpa === null);
   say("error", plusMinus(error, decimals));
-  const accuracy = scale === null ? "not stated" : `${plusMinus(scale, 2)} GPa`;
+  const accuracy = scale === null ? "not stated" : `${plusMinus(scale, scale < 1 ? 2 : 1)} GPa`;
   say("scale-error", gpa === null ? "" : `1σ · scale accuracy ${accuracy}`);
 }
 
@@ -139,6 +139,7 @@ export function showAnswer(answer) {
   const { reading } = answer;
   say("prefix", reading.prefix);
   $("simulated").hidden = !reading.simulated;
+  $("hint").hidden = !answer.has_cell;
   $("recording").hidden = !answer.recording;
   const averaged = reading.num_exposures > 1 ? `${reading.num_exposures} × ` : "";
   say("frame", reading.frame === null ? "" : `Frame ${reading.frame} · ${averaged}${exposure(reading.exposure_s)}`);
@@ -159,7 +160,7 @@ export function showSilence(reason, silentS) {
       : {
           state: "lost",
           verdict: "Disconnected",
-          age: silentS === null ? "" : `No answer for ${duration(silentS)}`,
+          age: silentS >= 1 ? `No answer for ${duration(silentS)}` : "",
           why: "The IOC has stopped, or cannot be reached. This page keeps trying",
         },
   );

@@ -48,9 +48,9 @@ export class SpectrumPlot {
     const { pen, width, height, em } = sheet;
     const sides = { left: 3.8 * em, right: width - 1 };
     const bottom = height - 3 * em;
-    const split = bottom - Math.max(0.2 * bottom, 3 * em);
+    const split = bottom - Math.max(0.2 * bottom, 3.6 * em);
     const xTicks = ticks(xRange, width / (6.5 * em));
-    this.#drawCounts(sheet, { ...sides, top: 0.5 * em, bottom: split - 0.7 * em }, xRange, xTicks, shown);
+    this.#drawCounts(sheet, { ...sides, top: 0.5 * em, bottom: split - 0.9 * em }, xRange, xTicks, shown);
     this.#drawResidual(sheet, { ...sides, top: split, bottom }, xRange, xTicks, shown);
     write(pen, this.#frame.axis, (sides.left + width) / 2, height - 0.65 * em);
 
@@ -60,28 +60,30 @@ export class SpectrumPlot {
   }
 
   #drawCounts(sheet, box, xRange, xTicks, { x, counts, fit }) {
-    const { pen, em } = sheet;
-    const wanted = extent([...withoutSpikes(counts), ...fit]) ?? extent(counts);
-    this.#countsRange = steady(this.#countsRange, widened(wanted, 1), 0.06, 0.22);
+    const { em } = sheet;
+    this.#countsRange = steady(this.#countsRange, widened(rangeOf(counts, fit), 1), 0.05, 0.14);
     const panel = new Panel(sheet, box, xRange, this.#countsRange);
     panel.grid(xTicks, ticks(this.#countsRange, (box.bottom - box.top) / (2.6 * em)), false);
 
     const sparse = x.length < (box.right - box.left) / 1.5 && extent(fit);
-    panel.line(x, counts, sparse ? "rule" : "counts", 0.09);
-    panel.line(x, fit, "ruby", sparse ? 0.18 : 0.1);
-    if (sparse) panel.dots(x, counts, "counts", Math.min((box.right - box.left) / x.length / em + 0.1, 0.3));
+    if (sparse) panel.dots(x, counts, "counts", 0.36);
+    panel.line(x, counts, "counts", sparse ? 0.04 : 0.12);
+    panel.line(x, fit, "ruby", sparse ? 0.14 : 0.09);
+    this.#nameLines(panel, x, fit);
+  }
 
+  #nameLines(panel, x, fit) {
+    const { pen, em } = panel;
     let taken = Infinity;
     for (const [name, at] of Object.entries(this.#frame.lines)) {
-      const distances = x.map((value) => Math.abs(value - at));
-      const top = fit[distances.indexOf(extent(distances)[0])];
-      if (Math.abs(panel.x(at) - taken) < 1.6 * em) continue;
+      const beneath = extent(fit.filter((_, i) => Math.abs(panel.x(x[i]) - panel.x(at)) < 1.2 * em));
+      if (!beneath || Math.abs(panel.x(at) - taken) < 1.6 * em) continue;
       taken = panel.x(at);
-      const y = Math.max(panel.y(top) - 1.1 * em, box.top);
+      const y = Math.max(panel.y(beneath[1]) - 1.1 * em, panel.top);
       panel.stroke("quiet", 0.07, () => {
         pen.setLineDash([0.15 * em, 0.35 * em]);
         pen.moveTo(taken, y + 0.8 * em);
-        pen.lineTo(taken, box.bottom);
+        pen.lineTo(taken, panel.bottom);
       });
       write(pen, name, taken, y, "center", "text");
     }
@@ -94,8 +96,8 @@ export class SpectrumPlot {
     this.#residualRange = steady(this.#residualRange, [-reach, reach], 0.25);
     const panel = new Panel(sheet, box, xRange, this.#residualRange);
     const fitted = largest !== undefined;
-    const yTicks = fitted ? ticks(this.#residualRange, 3.2) : [];
-    panel.grid(xTicks, yTicks.filter((_, i) => yTicks.length <= 3 || i % ((yTicks.length - 1) / 2) === 0));
+    const marks = fitted ? ticks(this.#residualRange, 6) : [];
+    panel.grid(xTicks, marks.filter(([value], i) => !value || i === 0 || i === marks.length - 1));
     panel.line(x, residual, "counts", 0.09);
     write(sheet.pen, fitted ? "Residual" : "No fit", box.left + 0.4 * sheet.em, box.top + 0.4 * sheet.em, "left");
   }
@@ -106,7 +108,10 @@ function within({ x, counts, fit }, [low, high]) {
   return { x: x.filter(inside), counts: counts.filter(inside), fit: fit.filter(inside) };
 }
 
-/** For the range alone: one cosmic ray must not flatten the line. It is still drawn. */
-function withoutSpikes(counts) {
-  return counts.map((value, i) => Math.min(value, Math.max(counts[i - 1], counts[i + 1])));
+/** A cosmic ray must not flatten the line, so a lone high pixel may run off the top. */
+function rangeOf(counts, fit) {
+  const [low, high] = extent([...counts, ...fit]);
+  const paired = counts.map((value, i) => Math.min(value, counts[i + 1]));
+  const body = extent([...paired, ...fit])?.[1] ?? high;
+  return [low, high - low > 1.6 * (body - low) ? body : high];
 }
