@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ruby_calibration.errors import InputError
+from ruby_calibration.errors import InputError, import_extra
 from ruby_ioc.prefix import check_prefix
 
 
@@ -38,6 +38,9 @@ def serve(
         Path | None, typer.Option(metavar="DIR", help="Write every frame to NeXus files there.")
     ] = None,
     tango: Annotated[bool, typer.Option("--tango", help="Also serve a Tango device.")] = False,
+    tango_port: Annotated[
+        int | None, typer.Option(min=1, max=65535, help="Serve it there, without a Tango database.")
+    ] = None,
     epics: Annotated[bool, typer.Option(help="Serve Channel Access.")] = True,
 ) -> None:
     """Run the IOC, on real instruments or with --sim. Ctrl-C stops it, with the laser off."""
@@ -52,6 +55,8 @@ def serve(
         raise InputError("give one configuration file, or --sim to try it without instruments")
     if not (epics or tango):
         raise InputError("--no-epics needs --tango, or nothing could control the laser")
+    if tango_port and not tango:
+        raise InputError("--tango-port needs --tango")
     if prefix is not None:
         try:
             check_prefix(prefix)
@@ -59,6 +64,8 @@ def serve(
             raise InputError(f"--prefix {error}") from None
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # a fit's matrices are tiny, and idle threads spin
+    if tango:
+        import_extra("tango", "tango")  # before any instrument is touched
 
     from ruby_ioc.service.config import load_config, parse_config
     from ruby_ioc.service.run import Options, run
@@ -81,6 +88,7 @@ def serve(
         config = (
             config.overridden("ioc", prefix=prefix, state_dir=state_dir)
             .overridden("web", port=web_port)
+            .overridden("tango", port=tango_port)
             .overridden("recording", folder=record)
         )
         code = run(config, Options(epics=epics, tango=tango, record=bool(record), cell=cell))

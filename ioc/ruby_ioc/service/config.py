@@ -29,6 +29,12 @@ def _writer(pattern: str) -> str:
     return pattern
 
 
+def _device_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,26}(/[\w.-]{1,27}){2}", name, re.ASCII):
+        raise ValueError("must be domain/family/member, each 1 to 27 letters, digits or _ . -")
+    return name
+
+
 Place = Annotated[Path, Field(strict=False), AfterValidator(_beside_the_file)]
 Port = Annotated[int, Field(ge=0, le=65535)]
 
@@ -121,7 +127,9 @@ class Recording(Model):
 class Tango(Model):
     """`[tango]`."""
 
-    device: str = "ruby/gauge/1"
+    device: Annotated[str, AfterValidator(_device_name)] = "ruby/gauge/1"
+    host: str = Field("", pattern=r"^[A-Za-z0-9.-]*$")
+    port: int | None = Field(None, ge=1, le=65535)
 
 
 class Config(Model):
