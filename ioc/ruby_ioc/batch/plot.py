@@ -27,6 +27,10 @@ _DATA, _FIT = "#1f4e79", "#d55e00"
 _STATUS_COLOURS = {"good": "#1b7837", "suspect": "#a86400", "rejected": "#b2182b"}
 _LONGEST_NAME_BYTES = 200
 _PNG_HEAD_BYTES = 1024
+# For ticks that are years, months, days, hours, minutes and seconds apart.
+_TIME_FORMATS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S.%f"]
+_DAY_FORMATS = ["%Y", "%b", "%d %b", "%d %b", "%H:%M", "%H:%M:%S.%f"]
+_DATE_FORMATS = ["", "%Y", "%Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d"]
 
 
 def save_plot(folder: Path, frame: Frame, fit: Fit, result: Result) -> Path:
@@ -147,7 +151,11 @@ def draw_trend(trend: Trend) -> Figure:
             _draw_curve(axes, name, trend.curves[name])
     locator = AutoDateLocator(tz=UTC)
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=UTC))
+    axes.xaxis.set_major_formatter(
+        ConciseDateFormatter(
+            locator, UTC, _TIME_FORMATS, offset_formats=_DATE_FORMATS, zero_formats=_DAY_FORMATS
+        )
+    )
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.set(xlabel="Time (UTC)", ylabel="Pressure (GPa)", ymargin=0.1)
     axes.grid(color="0.92")

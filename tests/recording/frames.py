@@ -1,0 +1,98 @@
+"""Frames as the station makes them, without its instruments; and a check of a whole file."""
+
+from dataclasses import replace
+
+import h5py
+import numpy as np
+from tests.files.samples import AXIS_NM, ruby_counts
+
+from ruby_ioc.recording.series import Series
+from ruby_ioc.station.guard import LaserState
+from ruby_ioc.station.measure import Conditions, measure
+from ruby_ioc.station.poller import Sample
+from ruby_ioc.station.reading import Exposure
+from ruby_ioc.station.settings import Settings
+from ruby_ioc.station.setup import Site, resolve
+from ruby_ioc.station.state import State
+
+START_S = 1_800_000_000.0
+LASER = LaserState(power_mw=5.0, emitting=True)
+
+
+def exposure_of(counts, axis_nm=AXIS_NM):
+    return Exposure(
+        time_s=START_S,
+        exposure_s=0.1,
+        counts=np.array(counts, float),
+        device_nm=axis_nm,
+        full_scale_counts=65535.0,
+    )
+
+
+def frame(counts=None, *, axis_nm=AXIS_NM, dark=None, kelvin=296.0, trips=0, scales=(), **settings):
+    """The state that shows one frame. `kelvin` is None for a lost thermometer."""
+    site = Site(scales=scales, laser_nm=532.0, simulated=True)
+    setup = resolve(Settings().changed({"record": True} | settings), site)
+    conditions = Conditions(
+        setup=setup,
+        temperature=Sample(value=kelvin, problem="" if kelvin else "Thermometer lost"),
+        laser_before=LASER,
+        laser_after=replace(LASER, trips=trips),
+        dark=None if dark is None else exposure_of(dark),
+    )
+    exposure = exposure_of(ruby_counts() if counts is None else counts, axis_nm)
+    return State(
+        site=site,
+        setup=setup,
+        reading=measure(exposure, conditions),
+        laser=LASER,
+        exposure_s=0.1,
+        temperature=conditions.temperature,
+        spectrometer="A test's",
+    )
+
+
+def numbered(state, number):
+    """The same frame, as if taken at ten a second."""
+    time_s = START_S + number / 10
+    return replace(state, reading=replace(state.reading, number=number, time_s=time_s))
+
+
+def record(folder, states, max_bytes=1e9):
+    """Write the frames, numbered from 1. Returns the folder's recordings."""
+    series = Series(folder, max_bytes)
+    waiting = [numbered(state, number) for number, state in enumerate(states, 1)]
+    while waiting:
+        del waiting[: series.write(waiting)]
+    series.close()
+    return sorted(folder.glob("*.nxs"))
+
+
+def whole_rows(path):
+    """Every per-frame dataset, by h5py alone. Fails if any row is torn."""
+    found = {}
+
+    def take(name, item):
+        if isinstance(item, h5py.Dataset) and item.maxshape[:1] == (None,):
+            found[name] = item[()]
+
+    with h5py.File(path) as file:
+        file["entry"].visititems(take)
+        found["counts"] = file["entry/spectra/counts"][()]
+    found.pop("instrument/detector/data")
+    settings, darks = found.pop("settings/json"), found.pop("dark/counts")
+    assert len({len(rows) for rows in found.values()}) == 1
+    assert found["counts"].any(axis=1).all()
+    assert darks.any(axis=1).all()
+    assert all(settings[index].endswith(b"}") for index in set(found["settings/index"]))
+    assert found["dark/index"].max() < len(darks)
+    for name in ("data/time", "instrument/detector/count_time", "gauge/lambda0"):
+        assert found[name].all(), name
+    assert all(found["fit/status"])
+    found["numbers"] = found["instrument/detector/sequence_number"].tolist()
+    return found
+
+
+def numbers_in(folder):
+    """The numbers of all the frames in a folder, in order."""
+    return [n for path in sorted(folder.glob("*.nxs")) for n in whole_rows(path)["numbers"]]
