@@ -23,6 +23,18 @@ def splitting_per_cm(r1: Line, r2: Line) -> float:
     return physics.to_per_cm(r1.nm - r2.nm, r1.nm)
 
 
+def splitting_change_per_cm(r1: Line, r2: Line) -> float:
+    """Beyond what hydrostatic pressure could give: it narrows the splitting by an unknown law."""
+    splitting = splitting_per_cm(r1, r2)
+    narrowest = physics.SPLITTING_PER_CM * min(physics.AMBIENT_R1_NM / r1.nm, 1.0) ** 2
+    return splitting - min(max(splitting, narrowest), physics.SPLITTING_PER_CM)
+
+
+def is_sharper(line: Line, r1: Line) -> bool:
+    """Whether a line is too narrow to be ruby's, as a lamp line or a cosmic ray is."""
+    return line.fwhm_nm < 0.45 * r1.fwhm_nm
+
+
 def blur(r1: Line, r2: Line) -> float:
     """Width over splitting. From about 1.2, R2 is not even a shoulder."""
     return 0.5 * (r1.fwhm_nm + r2.fwhm_nm) / max(r1.nm - r2.nm, 1e-3)
@@ -32,7 +44,7 @@ def oddness(r1: Line, r2: Line, temperature_k: float | None) -> float:
     """The distance from the textbook doublet, in rough standard deviations."""
     ratio = log(r2.height / r1.height / max(physics.r2_ratio(temperature_k), 0.02))
     return hypot(
-        (splitting_per_cm(r1, r2) - physics.SPLITTING_PER_CM) / (1.3 + 1.3 * r1.fwhm_nm),
+        splitting_change_per_cm(r1, r2) / (1.3 + 1.3 * r1.fwhm_nm),
         log(r2.fwhm_nm / r1.fwhm_nm / 0.85) / 0.3,
         ratio / 0.55,
     )
@@ -77,6 +89,8 @@ def objection(doublet: Doublet) -> Flag | None:
         return Flag.UNDERSAMPLED
     if doublet.r2 is None:
         return _objection_to_lone_line(doublet)
+    if _is_ripple(doublet, doublet.r2):
+        return Flag.NOT_RUBY
     return _objection_to_pair(doublet, doublet.r2) or _objection_from_company(doublet, doublet.r2)
 
 
@@ -100,12 +114,32 @@ def is_patchwork(doublet: Doublet) -> bool:
         for line in doublet.inside
         if line.area > 0.07 * r1.area and any(line.overlaps(each, 0.8) for each in doublet.ruby)
     ]
+    if doublet.r2 and is_textbook(r1, doublet.r2, doublet.frame.temperature_k):
+        patches = [line for line in patches if not is_sharper(line, r1)]
+    elif any(line.area > 3 * r1.area and not is_sharper(line, r1) for line in patches):
+        return True
     return any(not a.overlaps(b, 0.5) for a in patches for b in patches)
 
 
 def is_sharp_for_its_splitting(r1: Line, r2: Line) -> bool:
     """Stress that pulls the doublet far apart is never uniform enough to leave it sharp."""
-    return splitting_per_cm(r1, r2) > 40 and blur(r1, r2) < 0.27
+    # Deviatoric stress moves the splitting by 0.65 cm⁻¹/GPa, and is smaller than the pressure.
+    splitting, is_sharp = splitting_per_cm(r1, r2), blur(r1, r2) < 0.27
+    is_beyond_stress = splitting > 38 + 0.65 * _pressure_gpa(r1) and blur(r1, r2) < 0.5
+    return (splitting > 40 and is_sharp) or is_beyond_stress
+
+
+def _pressure_gpa(r1: Line) -> float:
+    return max(r1.nm - physics.AMBIENT_R1_NM, 0.0) / physics.SHIFT_NM_PER_GPA
+
+
+def _is_ripple(doublet: Doublet, r2: Line) -> bool:
+    """Whether an unusual pair is only a detail on a band that bends by more than its height."""
+    problem, r1 = doublet.problem, doublet.r1
+    if is_textbook(r1, r2, doublet.frame.temperature_k) or doublet.merged:
+        return False
+    sag = abs(problem.background.curvature) * (0.5 * (problem.x[-1] - problem.x[0])) ** 2
+    return bool(sag > 0.7 * max(r1.height, r2.height))
 
 
 def _objection_to_lone_line(doublet: Doublet) -> Flag | None:
@@ -123,7 +157,7 @@ def _objection_to_lone_line(doublet: Doublet) -> Flag | None:
 
 def _objection_to_pair(doublet: Doublet, r2: Line) -> Flag | None:
     r1, kelvin = doublet.r1, doublet.frame.temperature_k
-    textbook_splitting = abs(splitting_per_cm(r1, r2) - physics.SPLITTING_PER_CM) < 4 + r1.fwhm_nm
+    textbook_splitting = abs(splitting_change_per_cm(r1, r2)) < 4 + r1.fwhm_nm
     is_expected = textbook_splitting and r2.height > 0.45 * physics.r2_ratio(kelvin) * r1.height
     if not doublet.merged and not doublet.sigmas[1] > (4 if is_expected else 6):
         return Flag.LONE_LINE
@@ -138,9 +172,7 @@ def _objection_to_pair(doublet: Doublet, r2: Line) -> Flag | None:
         return Flag.NOT_RUBY
     if r1.fwhm_nm < 0.3 and not textbook_splitting:
         return Flag.NOT_RUBY
-    # Deviatoric stress moves the splitting by 0.65 cm⁻¹/GPa, and is smaller than the pressure.
-    gpa = max(r1.nm - physics.AMBIENT_R1_NM, 0.0) / physics.SHIFT_NM_PER_GPA
-    if is_sharp_for_its_splitting(r1, r2) and splitting_per_cm(r1, r2) > 38 + 0.65 * gpa:
+    if blur(r1, r2) < 0.4 and splitting_per_cm(r1, r2) > 40 + _pressure_gpa(r1):
         return Flag.NOT_RUBY
     return None
 
@@ -156,7 +188,10 @@ def _objection_from_company(doublet: Doublet, r2: Line) -> Flag | None:
     elsewhere = [line for line in rivals(doublet, 2.0) if not line.overlaps(r1, 3.0)]
     if alike and is_sharp_for_its_splitting(r1, r2):
         return Flag.NOT_RUBY
-    elsewhere += [o for o in doublet.others if o.height > 20 * r1.height and o.area > 3 * r1.area]
+    giants = [o for o in doublet.others if o.height > 20 * r1.height and o.area > 3 * r1.area]
+    if giants and doublet.joint_sigmas < 2.5 * _DETECTED_SIGMAS:
+        return Flag.NOT_RUBY
+    elsewhere += giants
     if tallest < 0.5 and len(alike) < 4 and (not elsewhere or heat_explains(r1, kelvin)):
         return None
     if r1.nm > _FAR_RED_NM or doublet.sigmas[1] < 6 or blur(r1, r2) > 1.0:

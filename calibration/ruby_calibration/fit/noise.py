@@ -101,9 +101,14 @@ def _sigma(y: FloatArray, lag: int) -> float:
     typical = float(central.sum()) / central.size
     if size[middle] < 1e-12:
         # Most pixels are equal: sparse photons, or counts cut off at zero.
-        bulk = size[: max(size.size * 49 // 50, 1)]
-        return sqrt(float(bulk @ bulk) / bulk.size)
+        return _sparse_sigma(_roughness(y, lag))
     return 1.44 * typical
+
+
+def _sparse_sigma(roughness: FloatArray) -> float:
+    """Noise is spread over the frame, while the lines of a computed spectrum are not."""
+    blocks = np.array_split(roughness, min(roughness.size, 8))
+    return float(np.median([block @ block / block.size for block in blocks])) ** 0.5
 
 
 def _clipped_mean(squares: FloatArray) -> float:

@@ -17,7 +17,7 @@ from ruby_calibration.fit.lines import Curve, Line
 from ruby_calibration.fit.result import Fit
 
 _BOX_NM = (0.2, 1.3)
-_BLUE_COMPANY, _RED_COMPANY = 0.04, 0.1
+_BLUE_COMPANY, _RED_COMPANY = 0.04, 0.16
 """Shares of R1's contrast. Ruby's own weaker lines all lie to the red."""
 
 

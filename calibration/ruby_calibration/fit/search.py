@@ -24,7 +24,10 @@ from ruby_calibration.fit.spikes import evident_spikes
 from ruby_calibration.fit.survey import survey
 
 _MOST_READINGS = 6
+_MOST_PRUNINGS = 3
 _MERGED_BLUR = 1.1
+_SHAPELESS_BLUR = 2.5
+"""Beyond it, a doublet differs less from one line than one line shape does from another."""
 _NEEDLESS_SHARE = 0.07
 
 
@@ -117,18 +120,36 @@ def _simplest_fit(frame: Frame, guess: Guess) -> Doublet:
     The survey needs such lines to make up a skewed shape or an uneven background.
     """
     doublet = fit_without_spikes(frame, guess)
+    # A line that is left may grow to take the place of one that went.
+    for _ in range(_MOST_PRUNINGS):
+        if (simpler := _pruned(doublet)) is None:
+            break
+        doublet = simpler
+    return doublet
+
+
+def _pruned(doublet: Doublet) -> Doublet | None:
+    """The fit without all the overlapping lines, the wide ones, or the least; if it will do."""
     r1 = doublet.r1
     close = [o for o in doublet.others if any(o.overlaps(line) for line in doublet.ruby)]
-    wide = [o for o in close if o.fwhm_nm > 0.45 * r1.fwhm_nm]
-    for needless in (close, wide) if 0 < len(wide) < len(close) else (close,) if close else ():
-        simpler = Guess(guess.ruby, tuple(o for o in doublet.others if o not in needless))
-        trial = fit_doublet(doublet.frame, simpler, doublet.window)
-        share = _NEEDLESS_SHARE if len(needless) == len(wide) else _NEEDLESS_SHARE / 3
+    wide = [o for o in close if not identity.is_sharper(o, r1)]
+    least = sorted(wide, key=lambda line: line.area)[:1]
+    for needless in dict.fromkeys(tuple(each) for each in (close, wide, least) if each):
+        kept = tuple(o for o in doublet.others if o not in needless)
+        ruby = tuple(_with_light_of(line, needless) for line in doublet.ruby)
+        trial = fit_doublet(doublet.frame, Guess(ruby, kept), doublet.window)
+        share = _NEEDLESS_SHARE if len(needless) <= len(wide) else _NEEDLESS_SHARE / 3
         # What is much wider than R1 is no line of its own, but a tail or a pedestal.
         share *= 2 if all(o.fwhm_nm > 2 * r1.fwhm_nm for o in needless) else 1
         if improvement(trial, doublet)[0] < 20 or loss(trial, doublet) < share:
             return fit_without_spikes(doublet.frame, trial.guess)
-    return doublet
+    return None
+
+
+def _with_light_of(line: Line, parts: Sequence[Line]) -> Line:
+    """A line that the survey took apart, put together again."""
+    own = [p for p in parts if p.overlaps(line, 0.3) and 0.45 < p.fwhm_nm / line.fwhm_nm < 2]
+    return line._replace(height=line.height + sum(p.area for p in own) / line.fwhm_nm)
 
 
 def _examine(frame: Frame, guess: Guess) -> tuple[Doublet, Flag | None]:
@@ -158,7 +179,9 @@ def _is_one_line(doublet: Doublet) -> bool:
     gain, share = improvement(fit_doublet(doublet.frame, guess, doublet.window), doublet)
     if identity.heat_explains(r1, doublet.frame.temperature_k):
         return gain < -30
-    return gain < 14 or share < 0.3
+    # A single line that is skewed or flat draws the two together, against the prior.
+    is_drawn_in = doublet.merged and identity.splitting_change_per_cm(r1, r2) < -3
+    return gain < 14 or share < 0.3 or is_drawn_in or identity.blur(r1, r2) > _SHAPELESS_BLUR
 
 
 def _reasons(frame: Frame, lines: Sequence[Line], objections: Sequence[Flag]) -> list[Flag]:

@@ -24,6 +24,8 @@ _NOISE_MARGIN = 1.08
 _HARMLESS_SHIFT_NM = 0.02
 _SUSPECT_FACTOR = 2.0
 _ORDER = list(Flag)
+_FATAL_TOGETHER = ({Flag.UNDERSAMPLED, Flag.GAP}, {Flag.WEAK, Flag.GAP, Flag.ODD_DOUBLET})
+"""This is what is left of cosmic rays, once their worst pixels have been taken out."""
 
 
 def judge(doublet: Doublet) -> Fit:
@@ -48,6 +50,8 @@ def judge(doublet: Doublet) -> Fit:
     ]
     flags = _ordered(flag for flag, _ in findings if flag)
     doubts = [flag for flag in flags if flag not in HARMLESS]
+    if any(pair.issubset(doubts) for pair in _FATAL_TOGETHER):
+        raise RejectedError(*doubts)
     noise_nm = errors.noise_nm * (_SUSPECT_FACTOR if doubts else _NOISE_MARGIN)
     if not errors.noise_nm < _LARGEST_ERROR_NM / 2:
         raise RejectedError(*doubts, Flag.WEAK)
@@ -174,7 +178,7 @@ def _of_pair(doublet: Doublet) -> Iterator[Finding]:
         yield None, 0.04 * splitting_nm * min(blur - 0.7, 1.0)
     widest = 1.25 if doublet.sigmas[1] > 12 and r2.height > 0.15 * r1.height else 2.2
     too_tall = r2.height > 1.6 * r1.height or not 0.55 < r2.fwhm_nm / r1.fwhm_nm < widest
-    too_close = identity.splitting_per_cm(r1, r2) < 23
+    too_close = identity.splitting_change_per_cm(r1, r2) < -6
     if too_tall or too_close or identity.is_sharp_for_its_splitting(r1, r2):
         yield Flag.ODD_DOUBLET, 0.1 * r1.fwhm_nm
 
@@ -187,7 +191,7 @@ def _of_company(doublet: Doublet) -> Iterator[Finding]:
         if is_r1 and any(identity.is_textbook(red, blue, kelvin) for blue in doublet.others):
             yield Flag.TWO_RUBIES, _spread_nm(r1, red)
     for line in doublet.inside:
-        is_wide = line.fwhm_nm > 0.45 * r1.fwhm_nm and line.height > 0.1 * r1.height
+        is_wide = not identity.is_sharper(line, r1) and line.height > 0.1 * r1.height
         is_near = any(line.overlaps(each, 1.3) for each in doublet.ruby)
         if is_wide and (line.overlaps(r1) or (is_near and line.height > 0.2 * r1.height)):
             yield Flag.BLENDED, 0.2 * r1.fwhm_nm
