@@ -6,7 +6,7 @@ from http.client import HTTPConnection
 import pytest
 from tests.support.common import unavailable
 
-_QUIET = (
+QUIET_CHROMIUM = (
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
 )
@@ -20,7 +20,7 @@ def browser():
     expect.set_options(timeout=30_000)
     with (
         sync_playwright() as playwright,
-        closing(playwright.chromium.launch(executable_path=path, args=_QUIET)) as chromium,
+        closing(playwright.chromium.launch(executable_path=path, args=QUIET_CHROMIUM)) as chromium,
     ):
         yield chromium
 

@@ -13,8 +13,11 @@ from playwright.sync_api import expect
 from tests.support.common import wait_until
 from tests.support.ioc import Ioc, write_config
 from tests.support.ports import free_port
+from tests.web.states import state
 
 from ruby_hardware.simulation import Fault, SimulatedBench
+from ruby_ioc.station.state import Board
+from ruby_ioc.web.server import serving_web
 
 NO_NUMBER = "–––"
 PORT = free_port()
@@ -248,10 +251,9 @@ def test_a_tab_in_the_background_keeps_no_number(page):
 
 def test_the_page_waits_for_an_ioc_and_shows_its_other_gauges(tab, tmp_path, ask):
     port = free_port()
-    # The page is loaded from one IOC, which is killed; another then takes its address.
-    with Ioc("--sim", web_port=port):
+    with serving_web(Board(state()), host="127.0.0.1", port=port, prefix="BEFORE:"):
         tab.goto(f"http://127.0.0.1:{port}/")
-        shows(tab, age="Live")
+        shows(tab, pressure="10.000")
     shows(tab, verdict="Disconnected")
     assert_blank(tab)
 

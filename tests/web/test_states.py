@@ -1,7 +1,6 @@
 """States that are hard to provoke in a running IOC: long waits, clock steps and broken frames."""
 
 import json
-import time
 from dataclasses import replace
 from math import nan
 
@@ -9,52 +8,13 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 from tests.support.ports import free_port
+from tests.web.states import NM, START_S, at, state
 
 from ruby_ioc.station.alarms import Alarm
-from ruby_ioc.station.guard import LaserState
-from ruby_ioc.station.poller import Sample
-from ruby_ioc.station.reading import Exposure, Reading, Verdict
-from ruby_ioc.station.settings import Settings
-from ruby_ioc.station.setup import Site, resolve
-from ruby_ioc.station.state import Board, GaugeReading, State
+from ruby_ioc.station.state import Board, GaugeReading
 from ruby_ioc.web.document import reading_document
 from ruby_ioc.web.history import History, Moment
 from ruby_ioc.web.server import address, serving_web
-
-SETUP = resolve(Settings(), Site())
-START_S = 1.8e9
-NM = np.linspace(690, 700, 50)
-
-
-def at(seconds):
-    return Moment(START_S + seconds, seconds)
-
-
-def state(began_s=0.0, gpa=10.0, counts=NM, wavelength_nm=NM, number=1):
-    time_s = START_S + began_s
-    exposure = Exposure(
-        time_s=time_s, exposure_s=0.1, counts=counts, device_nm=None, full_scale_counts=1e3
-    )
-    reading = Reading(
-        setup=SETUP,
-        verdict=Verdict.REJECTED if np.isnan(gpa) else Verdict.GOOD,
-        alarm=Alarm.REJECTED if np.isnan(gpa) else Alarm.NONE,
-        number=number,
-        time_s=time_s,
-        exposure=exposure,
-        wavelength_nm=wavelength_nm,
-        counts=counts,
-        pressure_gpa=gpa,
-    )
-    return State(
-        site=Site(),
-        setup=SETUP,
-        reading=reading,
-        laser=LaserState(),
-        exposure_s=0.1,
-        temperature=Sample(296.0),
-        acquiring=True,
-    )
 
 
 def freshness(history, now):
@@ -123,7 +83,7 @@ def test_broken_frames_are_drawn_as_far_as_they_go(tab, ask):
     with serving_web(board, host="127.0.0.1", port=port, prefix="T:"):
         tab.goto(f"http://127.0.0.1:{port}/")
         for number, (arrays, label) in enumerate(frames, 2):
-            board.update(reading=state(time.time() - START_S, nan, number=number, **arrays).reading)
+            board.update(reading=state(0, nan, number=number, **arrays).reading)
             expect(tab.locator("#spectrum")).to_have_attribute("aria-label", label)
             expect(tab.locator("#verdict")).to_have_text("Rejected")
             assert "NaN" not in tab.inner_text("body") + json.dumps(

@@ -44,7 +44,8 @@ def _activity(state: State) -> str:
         return f"Exposing for {frame_s:.4g} s" if state.acquiring else "Single mode: put Acquire"
     if not state.acquiring:
         return "Stopped: put Acquire"
-    return f"A frame every {max(frame_s, settings.acquire_period_s):.4g} s"
+    pace_s = max(frame_s, settings.acquire_period_s)
+    return f"A frame every {pace_s:g} s" if pace_s > 1 else "Waiting for the next frame"
 
 
 def _alerts(state: State) -> list[Json]:

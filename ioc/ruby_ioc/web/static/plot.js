@@ -16,7 +16,8 @@ export function begin(canvas) {
   pen.clearRect(0, 0, width, height);
   pen.font = `${em}px ${style.fontFamily}`;
   pen.textBaseline = "middle";
-  pen.lineJoin = pen.lineCap = "round";
+  pen.lineJoin = "bevel";
+  pen.lineCap = "round";
   return { pen, width, height, em };
 }
 

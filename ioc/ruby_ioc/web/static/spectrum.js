@@ -50,7 +50,7 @@ export class SpectrumPlot {
     const bottom = height - 3 * em;
     const split = bottom - Math.max(0.2 * bottom, 3.6 * em);
     const xTicks = ticks(xRange, width / (6.5 * em));
-    this.#drawCounts(sheet, { ...sides, top: 0.5 * em, bottom: split - 0.9 * em }, xRange, xTicks, shown);
+    this.#drawCounts(sheet, { ...sides, top: 0.5 * em, bottom: split - 1.1 * em }, xRange, xTicks, shown);
     this.#drawResidual(sheet, { ...sides, top: split, bottom }, xRange, xTicks, shown);
     write(pen, this.#frame.axis, (sides.left + width) / 2, height - 0.65 * em);
 
@@ -67,8 +67,8 @@ export class SpectrumPlot {
 
     const sparse = x.length < (box.right - box.left) / 1.5 && extent(fit);
     if (sparse) panel.dots(x, counts, "counts", 0.36);
-    panel.line(x, counts, "counts", sparse ? 0.04 : 0.12);
-    panel.line(x, fit, "ruby", sparse ? 0.14 : 0.09);
+    panel.line(x, counts, "counts", sparse ? 0.04 : 0.08);
+    panel.line(x, fit, "ruby", sparse ? 0.14 : 0.08);
     this.#nameLines(panel, x, fit);
   }
 
@@ -98,7 +98,7 @@ export class SpectrumPlot {
     const fitted = largest !== undefined;
     const marks = fitted ? ticks(this.#residualRange, 6) : [];
     panel.grid(xTicks, marks.filter(([value], i) => !value || i === 0 || i === marks.length - 1));
-    panel.line(x, residual, "counts", 0.09);
+    panel.line(x, residual, "counts", 0.08);
     write(sheet.pen, fitted ? "Residual" : "No fit", box.left + 0.4 * sheet.em, box.top + 0.4 * sheet.em, "left");
   }
 }
