@@ -103,6 +103,7 @@ def test_the_file_is_whole_after_every_write_and_within_each(tmp_path, monkeypat
     writer.write([numbered(state, frames + 1), numbered(tiny_frame(), frames + 2)])
     writer.close()
     assert any(content.startswith(b"TREE\1\1") for _, content in writes)  # the split
+    assert not any(start % PAGE for start, content in writes if content.startswith(b"TREE"))
 
     killed = tmp_path / "killed.nxs"
     for start, content in writes:

@@ -175,8 +175,12 @@ class _Growing:
             width = self._dtype.itemsize
             values = [_cut(text, width) for text in values]
         block: NDArray[Any] = np.array(values, self._dtype)
-        self._dataset.resize(self.rows + len(block), axis=0)
-        self._dataset[self.rows :] = block
+        # By the low-level calls: slicing takes several times as long, which the scan loop feels.
+        dataset = self._dataset.id
+        dataset.set_extent((self.rows + len(block), *block.shape[1:]))
+        place = dataset.get_space()
+        place.select_hyperslab((self.rows, 0)[: block.ndim], block.shape)
+        dataset.write(h5py.h5s.create_simple(block.shape), place, block)
         self.rows += len(block)
 
 
