@@ -149,15 +149,18 @@ def draw_trend(trend: Trend) -> Figure:
     for name in (RECORDED, *_STATUS_COLOURS):
         if name in trend.curves:
             _draw_curve(axes, name, trend.curves[name])
-    locator = AutoDateLocator(tz=UTC)
+    locator = AutoDateLocator(tz=UTC)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(
-        ConciseDateFormatter(
+        ConciseDateFormatter(  # type: ignore[no-untyped-call]
             locator, UTC, _TIME_FORMATS, offset_formats=_DATE_FORMATS, zero_formats=_DAY_FORMATS
         )
     )
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.set(xlabel="Time (UTC)", ylabel="Pressure (GPa)", ymargin=0.1)
+    start, end = axes.dataLim.intervalx  # in days
+    if start == end:  # matplotlib would give a lone frame four years
+        axes.set_xlim(start - 5 / 86400, end + 5 / 86400)
     axes.grid(color="0.92")
 
     first, *others = (os.fsencode(path.name).decode(errors="replace") for path in trend.files)
@@ -176,7 +179,7 @@ def _draw_curve(axes: Axes, name: str, curve: Curve) -> None:
     colour = _STATUS_COLOURS.get(name, "0.6")
     label = f"{name} ({curve.frames:,})"
     if name == "rejected":
-        foot = np.full(time.shape, 0.025)
+        foot, label = np.full(time.shape, 0.025), f"{label}: no pressure"
         axes.plot(time, foot, "|", color=colour, label=label, transform=axes.get_xaxis_transform())
         return
     axes.vlines(time, low_gpa, high_gpa, color=colour, linewidth=0.7, alpha=0.5)

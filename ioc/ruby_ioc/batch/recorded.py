@@ -66,7 +66,8 @@ def _gauge(frame: RecordedFrame, recipe: Recipe) -> tuple[Gauge, frozenset[str]]
                 "say where --lambda0 does, with --reference-temperature"
             )
     changes = {name: getattr(asked, name) for name in names}
-    return replace(own, **{"temperature_k": frame.temperature_k} | changes), names
+    changes.setdefault("temperature_k", frame.temperature_k)
+    return replace(own, **changes), names
 
 
 def _spectrum(frame: RecordedFrame, recipe: Recipe, number: int) -> Spectrum:

@@ -54,7 +54,7 @@ class RecordedFrame:
 def read_recording(path: Path) -> Iterator[RecordedFrame]:
     """The frames that the file holds now. Raises InputError."""
     head = _read_steadily(path, _read_head)
-    wavelength_nm, sample = head[layout.WAVELENGTH], _text(head[layout.SAMPLE][()])
+    wavelength_nm, sample = head[layout.WAVELENGTH], _text(head[layout.SAMPLE].item())
     frames = _read_steadily(path, _count_frames, may_grow=True)["frames"].item()
     if not frames:
         raise InputError("this recording has no frames")
