@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Mapping
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -17,8 +17,6 @@ from ruby_ioc.tango.messages import Attribute, Command, Outcome, Picture, Pipe, 
 
 CLASS = "RubyGauge"
 _SILENCE_S = 5.0  # the IOC's heartbeat makes a picture every second
-_GLANCE_S = 0.05
-_INTERRUPTED = "the device was stopped or restarted meanwhile"
 _SILENT = "The IOC does not answer"
 _TYPES = {
     "float": tango.DevDouble,
@@ -54,7 +52,7 @@ class Mirror:
         """Until the IOC closes the pipe."""
         for message in self._pipe:
             if isinstance(message, Outcome):
-                self._waiting.pop(message.number).set_result(message.refusal)
+                self._settle(message.number, message.refusal)
             else:
                 self._take(message)
 
@@ -64,6 +62,11 @@ class Mirror:
         self._waiting[number] = outcome = Future[str]()
         self._pipe.send(Put(number, pv, value, address))
         return outcome
+
+    def release_clients(self) -> None:
+        """End every wait for a put."""
+        for number in list(self._waiting):
+            self._settle(number, "the device was stopped or restarted meanwhile")
 
     def attach(self, device: "Gauge") -> None:
         """Announce changes through this device."""
@@ -87,6 +90,10 @@ class Mirror:
         with self._lock:
             if self._device:
                 self._device.announce(news)
+
+    def _settle(self, number: int, refusal: str) -> None:
+        if outcome := self._waiting.pop(number, None):
+            outcome.set_result(refusal)
 
 
 class Gauge(Device):
@@ -132,7 +139,7 @@ class Gauge(Device):
             outcome = self.mirror.put(pv, value, address)
             # Tango lets one call into a device at a time, and LaserOff must not wait for this one.
             with tango.AutoTangoAllowThreads(self):
-                refusal = self._wait_for(outcome)
+                refusal = outcome.result()
             if refusal:
                 tango.Except.throw_exception("RubyGauge_Refused", f"{pv} refused: {refusal}", CLASS)
 
@@ -156,18 +163,6 @@ class Gauge(Device):
         except tango.DevFailed as error:
             print(f"events were lost: {error.args[0].desc}", file=sys.stderr)
 
-    def _wait_for(self, outcome: Future[str]) -> str:
-        """A device that is being rebuilt answers no one until every call has left it."""
-        util, name = tango.Util.instance(), self.get_name().lower()
-        while not wait([outcome], _GLANCE_S).done:
-            if (
-                util.is_device_restarting(name)
-                or util.is_svr_starting()
-                or util.is_svr_shutting_down()
-            ):
-                return _INTERRUPTED
-        return outcome.result()
-
     def _push(self, name: str, *reading: Any) -> None:
         self.push_change_event(name, *reading)
         self.push_archive_event(name, *reading)
@@ -176,13 +171,16 @@ class Gauge(Device):
         """Those of λ0 follow the sensor."""
         if self._units.get(name) == units:
             return
-        with tango.AutoTangoMonitor(self):
-            found = self.get_device_attr().get_attr_by_name(name)
-            properties = found.get_properties()
-            if units and properties.unit != units:
-                properties.unit = units
-                found.set_properties(properties)
-        self._units[name] = units
+        self._units[name] = units  # one try: it needs the database, and holds up other calls
+        try:
+            with tango.AutoTangoMonitor(self):
+                found = self.get_device_attr().get_attr_by_name(name)
+                properties = found.get_properties()
+                if units and properties.unit != units:
+                    properties.unit = units
+                    found.set_properties(properties)
+        except tango.DevFailed:
+            print(f"{name} is now in {units}, but the database did not take that", file=sys.stderr)
 
 
 def device_class(plan: Plan, mirror: Mirror) -> type:

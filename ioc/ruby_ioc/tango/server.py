@@ -15,6 +15,8 @@ from ruby_ioc.tango.device import CLASS, Mirror, device_class
 from ruby_ioc.tango.messages import Outcome, Pipe, Plan
 
 _EXECUTABLE = "RubyIOC"
+_ALLOWED = "AllowedAccessCmd"
+_GLANCE_S = 0.1
 _STOP_S = 2.0
 
 
@@ -29,6 +31,7 @@ def main() -> int:
     def begin() -> None:
         pipe.send(Outcome(0))
         following.start()
+        threading.Thread(target=_make_way, args=[mirror, plan], daemon=True).start()
 
     try:
         classes = [device_class(plan, mirror)]
@@ -52,6 +55,31 @@ def _follow(mirror: Mirror) -> None:
     except Exception:  # noqa: BLE001 - reported, and it ends the process
         traceback.print_exc()
     os._exit(1)
+
+
+def _make_way(mirror: Mirror, plan: Plan) -> None:
+    """A restart shuts out every client, LaserOff too, until all calls have left the device.
+
+    RestartServer raises no flag meanwhile. It shows only in that the server turns calls away.
+    """
+    with tango.EnsureOmniThread():
+        util, admin = tango.Util.instance(), None
+        url = util.get_dserver_device().get_name()
+        if plan.port:
+            url = f"tango://{plan.host or '127.0.0.1'}:{plan.port}/{url}#dbase=no"
+        while True:
+            time.sleep(_GLANCE_S)
+            if util.is_svr_shutting_down() or util.is_device_restarting(plan.device.lower()):
+                mirror.release_clients()
+                continue
+            try:
+                proxy = tango.DeviceProxy(url) if admin is None else admin
+                proxy.ping()
+                admin = proxy
+            except tango.DevFailed:
+                if admin is not None:  # it answered before, so no absent database is the cause
+                    mirror.release_clients()
+                admin = None
 
 
 def _arguments(plan: Plan) -> list[str]:
@@ -93,7 +121,9 @@ def _register(device: str, server: str) -> None:
                 "choose another [tango] device"
             )
     # What a client may still do while another holds a lock on the device.
-    database.put_class_property(CLASS, {"AllowedAccessCmd": ["LaserOff"]})
+    allowed = list(database.get_class_property(CLASS, [_ALLOWED])[_ALLOWED])
+    if "LaserOff" not in allowed:
+        database.put_class_property(CLASS, {_ALLOWED: [*allowed, "LaserOff"]})
 
 
 def _why(error: tango.DevFailed) -> str:

@@ -1,0 +1,213 @@
+"""The device through a real DeviceProxy, beside Channel Access."""
+
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+
+import psutil
+import pytest
+from tango import AttrQuality, AttrWriteType, DevFailed, DevState, EventType
+from tests.support.common import wait_until
+from tests.tango.rig import TangoIoc, refusal
+
+from ruby_ioc import pvs
+
+
+@pytest.fixture(scope="module")
+def ioc():
+    with TangoIoc("--sim") as ioc:
+        yield ioc.single(0.02)
+        assert ioc.stop() == 0
+        assert "Traceback" not in ioc.output
+
+
+@pytest.fixture
+def gauge(ioc):
+    gauge = ioc.device()
+    gauge.Stop()
+    gauge.write_attributes([("Sim_Pressure", 10), ("Sim_LaserGain", 1), ("NumExposures", 1)])
+    gauge.ClearPressureLimits()
+    gauge.PressureDropLimit = 0
+    gauge.LaserReset()
+    gauge.LaserOn()
+    ioc.until("LaserPower", lambda power_mw: power_mw > 4.5)
+    gauge.Acquire()
+    return gauge
+
+
+@contextmanager
+def events(gauge, name, kind=EventType.CHANGE_EVENT):
+    seen = []
+    subscription = gauge.subscribe_event(name, kind, lambda event: seen.append(event.attr_value))
+    try:
+        yield seen
+    finally:
+        gauge.unsubscribe_event(subscription)
+
+
+@contextmanager
+def long_acquire(ioc):
+    """Another client's, of 20 s."""
+    other = ioc.device()
+    other.NumExposures = 1000
+    with ThreadPoolExecutor() as pool:
+        call = pool.submit(other.Acquire)
+        ioc.until("Acquire_RBV", "Acquire")
+        try:
+            yield call
+        finally:
+            ioc.put("Acquire", 0)
+
+
+def test_every_pv_is_there_with_its_units_states_and_access(gauge):
+    configs = {config.name: config for config in gauge.attribute_list_query_ex()}
+    for pv in pvs.table(simulation=True):
+        name = pv.name.replace(":", "_")
+        if pv.is_command or name == "Acquire":
+            assert name in gauge.get_command_list()
+        elif name in configs:
+            config = configs[name]
+            assert (config.unit, tuple(config.enum_labels)) == (pv.units, pv.states), name
+            assert (config.writable == AttrWriteType.READ_WRITE) == bool(pv.write), name
+        else:
+            assert configs[name.removesuffix("_RBV")].writable == AttrWriteType.READ_WRITE
+    assert not any(value.has_failed for value in gauge.read_attributes(list(configs)))
+
+
+def test_a_frame_is_the_same_through_both_protocols(ioc, gauge):
+    names = ["Pressure", "R1Position", "Spectrum", "ArrayCounter_RBV"]
+    for name, value in zip(names, gauge.read_attributes(names), strict=True):
+        sample = ioc.until(name, lambda _: ioc.get(names[-1]) == gauge.ArrayCounter_RBV)
+        assert value.value == pytest.approx(ioc.get(name), rel=0, abs=0)
+        assert value.time.totime() == pytest.approx(sample.time_s, rel=0, abs=1e-5)
+        assert value.quality == AttrQuality.ATTR_VALID
+    assert (gauge.state(), gauge.FitStatus.name) == (DevState.ON, "Good")
+
+
+def test_acquire_returns_with_the_frame_of_that_point(gauge):
+    for pressure_gpa in range(11, 31):
+        gauge.Sim_Pressure = pressure_gpa
+        gauge.Acquire()
+        assert gauge.Pressure == pytest.approx(pressure_gpa, abs=0.1)
+
+
+def test_acquire_waits_for_a_slow_frame(gauge):
+    gauge.write_attributes([("NumExposures", 30), ("Sim_Pressure", 12)])
+    gauge.Acquire()
+    assert gauge.Pressure == pytest.approx(12, abs=0.1)
+
+
+def test_a_set_through_either_protocol_shows_in_the_other(ioc, gauge):
+    gauge.AcquirePeriod = 0.004
+    gauge.SampleName = "Fe, 5 µm"
+    ioc.until("AcquirePeriod_RBV", 0.004)
+    ioc.until("SampleName_RBV", "Fe, 5 µm")
+    ioc.put("AcquirePeriod", 0.002)
+    ioc.put("SampleName", "λ of 金")
+    wait_until(lambda: gauge.SampleName == "lambda of ?")
+    period = gauge.read_attribute("AcquirePeriod")
+    assert (period.value, period.w_value) == (0.002, 0.002)
+
+
+def test_the_unit_of_lambda0_follows_the_sensor(gauge):
+    for sensor, unit in [("diamond", "cm-1"), ("ruby", "nm")]:
+        gauge.Sensor = sensor
+        assert gauge.get_attribute_config("Lambda0").unit == unit
+
+
+def test_a_refusal_reaches_the_client_and_changes_nothing(ioc, gauge):
+    for power_mw in (10, -1, math.nan, math.inf):
+        reason = refusal(gauge.write_attribute, "LaserSetpoint", power_mw)
+        assert ("limit of 10 mW" if math.isfinite(power_mw) else "NaN or INF") in reason
+    assert "no-such" in refusal(gauge.write_attribute, "Scale", "no-such")
+    assert "Scale refused" in ioc.until("LastRefusal_RBV", lambda text: "Scale" in text).value
+    setpoint = gauge.read_attribute("LaserSetpoint")
+    assert (setpoint.value, setpoint.w_value, gauge.Scale) == (5, 5, "ruby2020")
+
+
+def test_quality_and_state_follow_the_alarm_in_reads_and_events(gauge):
+    with (
+        events(gauge, "Pressure") as changes,
+        events(gauge, "Pressure", EventType.ARCHIVE_EVENT) as archived,
+        events(gauge, "State") as states,
+        events(gauge, "Status") as messages,
+    ):
+        wait_until(lambda: gauge.Acquire() or (len(changes) > 2 and len(archived) > 2))
+        for act, quality, state in [
+            (lambda: gauge.write_attribute("PressureHigh", 9), "ATTR_WARNING", DevState.ALARM),
+            (lambda: gauge.write_attribute("PressureHiHi", 9.5), "ATTR_ALARM", DevState.ALARM),
+            (gauge.ClearPressureLimits, "ATTR_VALID", DevState.ON),
+            (gauge.LaserOff, "ATTR_INVALID", DevState.ALARM),
+        ]:
+            act()
+            gauge.Acquire()
+            pressure = gauge.read_attribute("Pressure")
+            assert (pressure.quality.name, gauge.state()) == (quality, state)
+            wait_until(lambda q=quality: changes[-1].quality.name == archived[-1].quality.name == q)
+            wait_until(lambda state=state: states[-1].value == state)
+        assert pressure.value is None
+        assert gauge.FitStatus.name == "Rejected"
+        assert "laser is off" in gauge.status()
+        wait_until(lambda: "laser is off" in messages[-1].value)
+
+
+def test_one_guard_rules_both_protocols(ioc, gauge):
+    ioc.put("Sim:LaserGain", 3)
+    wait_until(lambda: gauge.state() == DevState.FAULT)
+    assert gauge.read_attribute("LaserInterlock").quality == AttrQuality.ATTR_ALARM
+    assert "LaserReset" in refusal(gauge.LaserOn)
+    assert not ioc.try_put("LaserEnable", "On")
+    gauge.Sim_LaserGain = 1
+    gauge.LaserReset()
+    ioc.until("LaserInterlock", "OK")
+    assert gauge.Sim_TruePower == 0
+
+
+@pytest.mark.parametrize("how", ["command", "attribute"])
+def test_off_does_not_wait_for_another_clients_acquire(ioc, gauge, how):
+    with long_acquire(ioc) as call:
+        wait_until(lambda: gauge.state() == DevState.RUNNING)
+        if how == "command":
+            gauge.LaserOff()
+        else:
+            gauge.LaserEnable = "Off"
+        assert gauge.Sim_TruePower == 0
+        assert not call.done()
+        gauge.Stop()
+        call.result(10)
+
+
+def test_polling_cannot_switch_the_laser_on(ioc, gauge):
+    gauge.LaserOff()
+    gauge.poll_command("LaserOn", 50)
+    try:
+        ioc.until("LastRefusal_RBV", lambda text: "polling" in text)
+    finally:
+        gauge.stop_poll_command("LaserOn")
+    assert gauge.Sim_TruePower == 0
+
+
+@pytest.mark.parametrize("how", ["Init", "DevRestart", "RestartServer"])
+def test_a_restart_switches_the_laser_off_even_in_an_acquire(ioc, gauge, how):
+    def revived():
+        with suppress(DevFailed):
+            return ioc.device().read_attribute("LaserState").value == 0
+
+    with long_acquire(ioc):
+        target = gauge if how == "Init" else ioc.admin()
+        target.command_inout(how, *["ruby/gauge/1"] * (how == "DevRestart"))
+        ioc.until("Sim:TruePower", 0)
+        wait_until(revived)
+    gauge = ioc.device()
+    gauge.NumExposures = 1
+    with events(gauge, "Pressure") as changes:
+        since_s = time.time()
+        wait_until(lambda: gauge.Acquire() or changes[-1].time.totime() > since_s)
+
+
+def test_a_simulation_listens_on_loopback_only(ioc, gauge):
+    with events(gauge, "Pressure"):
+        (server,) = psutil.Process(ioc.process.pid).children()
+        listening = [c.laddr.ip for c in server.net_connections() if c.status == "LISTEN"]
+    assert listening == ["127.0.0.1"] * 3  # calls, events and their heartbeat
