@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import epics
-from tests.support.ioc import write_config
 
 from ruby_hardware.simulation import Fault, SimulatedBench
+from tests.support.ioc import write_config
 
 EXPOSURE_S = 0.001
 BRIGHTNESS = 100.0  # so that R1 fills 44 % of full scale at that exposure

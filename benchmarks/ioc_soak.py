@@ -15,6 +15,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import psutil
+
 from benchmarks.ioc_rig import BRIGHTNESS, Emulators, emulators, subscribers
 from tests.support.client import NO_ALARM, Sample
 from tests.support.ioc import Ioc

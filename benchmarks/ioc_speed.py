@@ -11,12 +11,12 @@ from contextlib import closing
 from pathlib import Path
 
 import psutil
-from benchmarks.ioc_rig import BRIGHTNESS, EXPOSURE_S, Emulators, emulators, subscribers
-from tests.support.ioc import Ioc
-from tests.support.ports import keep_on_loopback
 
+from benchmarks.ioc_rig import BRIGHTNESS, EXPOSURE_S, Emulators, emulators, subscribers
 from ruby_hardware import registry
 from ruby_ioc.service.config import load_config
+from tests.support.ioc import Ioc
+from tests.support.ports import keep_on_loopback
 
 
 def bare_rate_hz(config: Path) -> float:

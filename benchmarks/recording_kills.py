@@ -7,8 +7,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.ioc_rig import Emulators, emulators
 from nexusformat.nexus import nxload
+
+from benchmarks.ioc_rig import Emulators, emulators
 from tests.recording.frames import whole_rows
 from tests.support.ioc import Ioc
 from tests.support.ports import keep_on_loopback

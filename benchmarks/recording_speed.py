@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import psutil
+
 from benchmarks.ioc_rig import emulators
 from tests.support.ioc import Ioc
 from tests.support.ports import keep_on_loopback

@@ -7,6 +7,7 @@ import time
 
 import psutil
 from playwright.sync_api import Page, sync_playwright
+
 from tests.support.ioc import Ioc
 from tests.support.ports import free_port, keep_on_loopback
 from tests.web.conftest import QUIET_CHROMIUM

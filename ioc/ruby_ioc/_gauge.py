@@ -105,7 +105,9 @@ class _Trigger:
 class Driver:
     """The behaviour of a gauge."""
 
-    def __init__(self, link: Link, on_rejected: Policy, on_no_frame: Policy, timeout_s: float):
+    def __init__(
+        self, link: Link, on_rejected: Policy, on_no_frame: Policy, timeout_s: float
+    ) -> None:
         for option, policy in (("on_rejected", on_rejected), ("on_no_frame", on_no_frame)):
             if policy not in get_args(Policy):
                 raise InputError(f'{option} must be "record" or "fail", not {policy!r}')

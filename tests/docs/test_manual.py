@@ -9,13 +9,13 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from tests.support.common import ROOT
-from tests.support.ioc import Ioc
-from tests.support.ports import free_port
 from typer.main import get_command
 from typer.testing import CliRunner
 
 from ruby_ioc.cli import app
+from tests.support.common import ROOT
+from tests.support.ioc import Ioc
+from tests.support.ports import free_port
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -6,13 +6,13 @@ import sys
 from contextlib import closing, contextmanager
 
 from epics import ca
-from tests.support.client import INVALID, Client
-from tests.support.ioc import Ioc, write_config
-from tests.support.ports import idle_ca_ports
 
 from ruby_hardware.simulation import SimulatedBench
 from ruby_ioc import pvs
 from ruby_ioc.export import files
+from tests.support.client import INVALID, Client
+from tests.support.ioc import Ioc, write_config
+from tests.support.ports import idle_ca_ports
 
 BASE_IOC = """
 import sys

@@ -5,13 +5,13 @@ import sys
 from xml.etree import ElementTree
 
 import pytest
-from tests.support.common import ROOT
 
 from ruby_ioc import pvs
 from ruby_ioc.cli import main
 from ruby_ioc.export import files, reference
 from ruby_ioc.export.alarm_server import WATCHED
 from ruby_ioc.pvs.results import RESULTS
+from tests.support.common import ROOT
 
 EVERY_PV = pvs.table(gauges=pvs.GAUGES)
 

@@ -3,10 +3,10 @@
 import re
 
 import pytest
-from tests.support.common import shared
 
 from ruby_ioc import pvs
 from ruby_ioc.pvs.pv import Kind
+from tests.support.common import shared
 
 TABLE = pvs.table(simulation=True, gauges=pvs.GAUGES)
 BY_NAME = {pv.name: pv for pv in TABLE}

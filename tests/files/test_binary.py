@@ -2,10 +2,10 @@ import sys
 
 import numpy as np
 import pytest
-from tests.files.samples import AXIS_NM, COUNTS, save, spe2, spe3
 
 from ruby_calibration.errors import InputError, MissingExtraError
 from ruby_calibration.files import read_spectra
+from tests.files.samples import AXIS_NM, COUNTS, save, spe2, spe3
 
 
 @pytest.fixture

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tests.files.samples import AXIS_NM, COUNTS, R1_NM, lines, ruby_counts, save, save_ruby, spe2
-from tests.support.common import ROOT, run_cli, shared, unavailable
 
 from ruby_calibration.lamp import AxisCalibration, LampLine
 from ruby_ioc.batch import measure, pool, progress
+from tests.files.samples import AXIS_NM, COUNTS, R1_NM, lines, ruby_counts, save, save_ruby, spe2
+from tests.support.common import ROOT, run_cli, shared, unavailable
 
 
 @pytest.fixture

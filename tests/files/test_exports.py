@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from tests.files.samples import AXIS_NM, COUNTS, lines, ruby_counts, save
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.files import read_spectra
+from tests.files.samples import AXIS_NM, COUNTS, lines, ruby_counts, save
 
 GERMAN = str.maketrans(",.", ".,")
 PLAIN = lines("{x}\t{y}")

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tests.files.samples import AXIS_NM, COUNTS, lines, save, spe2, spe3
-from tests.support.common import shared
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.files import read_spectra, read_table
 from ruby_calibration.files.plain import read_plain
 from ruby_calibration.files.table import lay_out, make_table
+from tests.files.samples import AXIS_NM, COUNTS, lines, save, spe2, spe3
+from tests.support.common import shared
 
 X, Y = AXIS_NM[140:200], COUNTS[140:200]
 

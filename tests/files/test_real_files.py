@@ -6,9 +6,9 @@ import shlex
 
 import numpy as np
 import pytest
-from tests.support.common import shared
 
 from ruby_calibration.files import read_spectra
+from tests.support.common import shared
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from tests.files.samples import save
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.files import read_table, read_text
+from tests.files.samples import save
 
 CLEAN = "run,P (GPa),load\nMüller 1,0.5,950\nrun 2,12.25,1200\nrun 3,-0.03,15250\n"
 SAME_TABLE = {

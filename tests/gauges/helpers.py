@@ -5,11 +5,11 @@ import json
 from dataclasses import dataclass
 
 import numpy as np
-from tests.support.common import ROOT, shared
 from typer.testing import CliRunner
 
 from ruby_calibration.errors import InputError
 from ruby_ioc.cli import app
+from tests.support.common import ROOT, shared
 
 DATA = ROOT / "examples" / "data"
 

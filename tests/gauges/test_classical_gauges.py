@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.gauges.helpers import reference, song_run
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.gauges.absorption import absorption_pressure
@@ -14,6 +13,7 @@ from ruby_calibration.gauges.load import fit_load_curve
 from ruby_calibration.gauges.manganin import ManganinCoil, calibrate_manganin
 from ruby_calibration.gauges.melting import CURVES, melting_pressure
 from ruby_calibration.gauges.piston import FreePiston
+from tests.gauges.helpers import reference, song_run
 
 
 @pytest.mark.parametrize(("name", "working"), [("decker1972", False), ("decker1972-working", True)])

@@ -5,11 +5,11 @@ import subprocess
 import sys
 
 import pytest
+
+from ruby_ioc.cli.output import Format, print_rows
 from tests.gauges.helpers import DATA, refusal, rows, run, save
 from tests.gauges.traces import trace
 from tests.support.common import run_cli
-
-from ruby_ioc.cli.output import Format, print_rows
 
 CALLS = {
     "pressure 700": 16.210,

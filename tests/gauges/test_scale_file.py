@@ -3,10 +3,10 @@ import json
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.gauges.helpers import save
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.optical import Gauge, find_scale, load_scale, scale_to_json
+from tests.gauges.helpers import save
 
 # Version 1, as it was first written. It must load for ever.
 FIRST = {

@@ -2,10 +2,10 @@ import json
 
 import numpy as np
 import pytest
-from tests.gauges.helpers import DATA, refusal, rows, run, save
-from tests.support.common import shared
 
 from ruby_calibration.gauges.isotherms import Isotherm
+from tests.gauges.helpers import DATA, refusal, rows, run, save
+from tests.support.common import run_cli, shared
 
 ADDED = ("ruby2020_pressure_gpa", "ruby2020_scale_err_gpa", "ruby2020_flags")
 
@@ -73,6 +73,23 @@ def test_megabar_is_not_guessed_from_millibar(tmp_path):
     assert "millibar" in refusal(*call, save(tmp_path, "n,P (mbar)\n1,0.476\n2,0.5\n"))
     first, _ = rows(*call, save(tmp_path, "n,P (Mbar)\n1,0.476\n2,0.5\n"))
     assert first[ADDED[0]] == pytest.approx(48.9, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("heading", "value"), [("P (kilobar)", 476), ("P (kg/cm2)", 485384.9), ("P (ruby)", 47.6)]
+)
+def test_convert_reads_a_unit_or_says_which_it_assumes(tmp_path, heading, value):
+    table = save(tmp_path, f"n,{heading}\n1,{value}\n2,{value}\n")
+    result = run("convert", table, "--from", "mao1986", "--format", "json")
+    assert result.rows[0][ADDED[0]] == pytest.approx(48.9, abs=1e-4)
+    assert ("taken to be in GPa" in result.err) == (heading == "P (ruby)")
+
+
+def test_a_label_that_the_console_cannot_show_is_no_crash(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    table = save(tmp_path, "sample,P (GPa)\nRöhre,47.6\nb,4.85\n")
+    result = run_cli("convert", table, "--from", "mao1986")
+    assert (result.returncode, "48.9000" in result.stdout) == (0, True)
 
 
 def test_labels_are_read_as_people_type_them(tmp_path):

@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.gauges.helpers import song_run
-from tests.gauges.traces import SHAPES, trace
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.ultrasonics import (
@@ -17,6 +15,8 @@ from ruby_calibration.ultrasonics import (
     find_transitions,
     travel_time,
 )
+from tests.gauges.helpers import song_run
+from tests.gauges.traces import SHAPES, trace
 
 
 @given(

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.gauges.helpers import reference, refusal, rows
-from tests.support.common import unavailable
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.gauges.isotherms import Isotherm, get_calibrant
 from ruby_calibration.gauges.nacl import A0_ANGSTROM, lattice_from_spacing, nacl_pressure
 from ruby_calibration.gauges.xray import xray_pressure
+from tests.gauges.helpers import reference, refusal, rows
+from tests.support.common import unavailable
 
 
 def test_nacl_reproduces_the_corrected_table_14():

@@ -9,12 +9,12 @@ import threading
 
 import numpy as np
 import pytest
-from tests.hardware.rigs import NEVER, fails_within, height, peak_gpa, rig
-from tests.support.common import wait_until
 
 from ruby_hardware import registry
 from ruby_hardware.devices import InstrumentError, RefusedError
 from ruby_hardware.transport.channel_access import ChannelOptions, Channels
+from tests.hardware.rigs import NEVER, fails_within, height, peak_gpa, rig
+from tests.support.common import wait_until
 
 BASE_IOC = """
 import sys

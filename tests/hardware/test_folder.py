@@ -4,10 +4,10 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from tests.hardware.rigs import NEVER, for_all, read_file
 
 from ruby_hardware import registry
 from ruby_hardware.devices import RefusedError
+from tests.hardware.rigs import NEVER, for_all, read_file
 
 
 def spectrum(level):

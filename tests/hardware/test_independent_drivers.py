@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from tests.hardware.rigs import needs_pty, rig
-from tests.support.common import wait_until
 
 from ruby_hardware.simulation import SimulatedBench
+from tests.hardware.rigs import needs_pty, rig
+from tests.support.common import wait_until
 
 R1_NM = 697.857
 

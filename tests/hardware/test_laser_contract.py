@@ -3,11 +3,11 @@
 import contextlib
 
 import pytest
-from tests.hardware.rigs import FAULTS, cases, fails_within, for_all, rig
-from tests.support.common import wait_until
 
 from ruby_hardware.devices import InstrumentError, LaserStatus, RefusedError
 from ruby_hardware.simulation import Fault
+from tests.hardware.rigs import FAULTS, cases, fails_within, for_all, rig
+from tests.support.common import wait_until
 
 OFF = {"cobolt": b"l0", "obis": b"SOUR:AM:STAT OFF"}
 CASES = cases(OFF)

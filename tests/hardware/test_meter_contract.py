@@ -4,10 +4,10 @@ import contextlib
 import math
 
 import pytest
-from tests.hardware.rigs import FAULTS, LINKS, cases, check_reading, fails_within, for_all, rig
 
 from ruby_hardware.devices import InstrumentError, RefusedError
 from ruby_hardware.simulation import EXTRAS, Fault
+from tests.hardware.rigs import FAULTS, LINKS, cases, check_reading, fails_within, for_all, rig
 
 CASES = cases(EXTRAS, [link for link in LINKS if link != "visa-pty"])
 

@@ -4,8 +4,6 @@ import re
 import tomllib
 
 import pytest
-from tests.hardware.rigs import read_file, rig
-from tests.support.common import ROOT
 
 from ruby_hardware import registry
 from ruby_hardware.devices import RefusedError
@@ -13,6 +11,8 @@ from ruby_hardware.emulators.scpi import ScpiEmulator
 from ruby_hardware.emulators.wire import TcpWire
 from ruby_hardware.registry import OptionError
 from ruby_hardware.simulation import EXTRAS, SPECTROMETERS
+from tests.hardware.rigs import read_file, rig
+from tests.support.common import ROOT
 
 HDX = {"driver": "ocean-obp", "model": "HDX", "port": "COM3"}
 CCD = {"driver": "areadetector", "prefix": "13LF1:"}

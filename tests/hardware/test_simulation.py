@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from tests.hardware.rigs import NEVER, rig
-from tests.support.common import shared
 
 from ruby_calibration import fit_ruby
 from ruby_calibration.errors import InputError
@@ -14,6 +12,8 @@ from ruby_calibration.sensor import Sensor
 from ruby_calibration.sensors import fit_spectrum, line_position
 from ruby_hardware.simulation import Cell, SimulatedBench
 from ruby_hardware.simulation.detector import Detector
+from tests.hardware.rigs import NEVER, rig
+from tests.support.common import shared
 
 FULL_SCALE = 200_000
 LATER = 1e9  # than any setting, so that no test has to wait for its exposure

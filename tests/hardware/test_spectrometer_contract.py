@@ -5,6 +5,9 @@ import threading
 import time
 
 import pytest
+
+from ruby_hardware.devices import AbortedError, InstrumentError, RefusedError
+from ruby_hardware.simulation import SPECTROMETERS, Fault
 from tests.hardware.rigs import (
     FAULTS,
     LINKS,
@@ -17,9 +20,6 @@ from tests.hardware.rigs import (
     peak_gpa,
     rig,
 )
-
-from ruby_hardware.devices import AbortedError, InstrumentError, RefusedError
-from ruby_hardware.simulation import SPECTROMETERS, Fault
 
 # "ocean-obp" is the QE Pro again, with more pixels.
 NAMES = [name for name in SPECTROMETERS if name != "ocean-obp"]

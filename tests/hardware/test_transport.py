@@ -7,12 +7,12 @@ import pytest
 import pyvisa
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tests.hardware.rigs import check_reading, needs_pty, rig
 
 from ruby_hardware import registry
 from ruby_hardware.devices import InstrumentError
 from ruby_hardware.options import LinkOptions
 from ruby_hardware.transport import Dialogue, Link, SilenceError, make_link
+from tests.hardware.rigs import check_reading, needs_pty, rig
 
 
 class ScriptedLink(Link):

@@ -10,12 +10,12 @@ import caproto
 import psutil
 import pytest
 from epics import ca, dbr
-from tests.support.client import INVALID, MAJOR, MINOR, NO_ALARM, PUT_ACKS
-from tests.support.common import wait_until
-from tests.support.ioc import Ioc, write_config
 
 from ruby_hardware.simulation import SimulatedBench
 from ruby_ioc import pvs
+from tests.support.client import INVALID, MAJOR, MINOR, NO_ALARM, PUT_ACKS
+from tests.support.common import wait_until
+from tests.support.ioc import Ioc, write_config
 
 
 class RawClient:

@@ -12,8 +12,6 @@ from typing import get_args
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.support.common import ROOT, run_cli, wait_until
-from tests.support.ioc import Ioc, write_config
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.optical import get_scale, scale_to_json
@@ -23,6 +21,8 @@ from ruby_ioc.service.instruments import build_bench, build_site
 from ruby_ioc.service.locks import InUseError, owning_instruments
 from ruby_ioc.station.settings import Settings
 from ruby_ioc.station.setup import resolve
+from tests.support.common import ROOT, run_cli, wait_until
+from tests.support.ioc import Ioc, write_config
 
 MINIMAL = """# Für die Zelle, 5 µm
 [ioc]

@@ -3,11 +3,11 @@
 import math
 
 import pytest
+
+from ruby_hardware.simulation import SPECTROMETERS, Fault, SimulatedBench
 from tests.support.client import INVALID, MAJOR, MINOR, NO_ALARM
 from tests.support.common import wait_until
 from tests.support.ioc import Ioc, write_config
-
-from ruby_hardware.simulation import SPECTROMETERS, Fault, SimulatedBench
 
 
 @pytest.mark.parametrize("fault", ["Silent", "Garbage", "Unplugged", "HalfFrame", "Late"])

@@ -4,12 +4,12 @@ import math
 import signal
 
 import pytest
-from tests.support.client import INVALID, MAJOR, NO_ALARM
-from tests.support.common import run_cli, wait_until
-from tests.support.ioc import Ioc, write_config
 
 from ruby_hardware.simulation import Fault, SimulatedBench
 from ruby_ioc import pvs
+from tests.support.client import INVALID, MAJOR, NO_ALARM
+from tests.support.common import run_cli, wait_until
+from tests.support.ioc import Ioc, write_config
 
 
 @pytest.mark.parametrize("power_mw", [10, 10.0001, 1e300, -0.1, math.inf, math.nan, "12", "ten"])

@@ -5,11 +5,11 @@ import time
 
 import numpy as np
 import pytest
+
+from ruby_ioc import pvs
 from tests.support.client import INVALID, MINOR, NO_ALARM
 from tests.support.common import shared, wait_until
 from tests.support.ioc import Ioc
-
-from ruby_ioc import pvs
 
 RESULTS = ("Pressure", "PressureErr", "PressureScaleErr", "R1Position", "R1FWHM", "Splitting")
 

@@ -4,11 +4,11 @@ import math
 import signal
 
 import pytest
+
+from ruby_hardware.simulation import SimulatedBench
 from tests.support.client import INVALID, MAJOR, MINOR, NO_ALARM
 from tests.support.common import run_cli, wait_until
 from tests.support.ioc import Ioc, write_config
-
-from ruby_hardware.simulation import SimulatedBench
 
 SETTINGS = {
     "ImageMode": "Single",

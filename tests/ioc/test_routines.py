@@ -4,10 +4,10 @@ from datetime import datetime
 
 import numpy as np
 import pytest
-from tests.support.client import MINOR, NO_ALARM
-from tests.support.ioc import Ioc
 
 from ruby_calibration.lamp import AxisCalibration
+from tests.support.client import MINOR, NO_ALARM
+from tests.support.ioc import Ioc
 
 
 def test_the_reference_ruby_sets_the_zero(sim):

@@ -5,14 +5,14 @@ import time
 
 import numpy as np
 import pytest
-from tests.lamp.lamps import expose, grating_axis, hard_exposure, lamp_heights, worst_error_pixels
-from tests.support.common import shared
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.files import read_spectra
 from ruby_calibration.lamp import LAMP_LINES_NM, calibrate_lamp
 from ruby_hardware.simulation import Cell
 from ruby_hardware.simulation.detector import Detector
+from tests.lamp.lamps import expose, grating_axis, hard_exposure, lamp_heights, worst_error_pixels
+from tests.support.common import shared
 
 LAMPS = int(os.environ.get("RUBY_IOC_FRAMES", "40")) // 10
 GASES = ("neon", "argon")

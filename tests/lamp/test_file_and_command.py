@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.lamp.lamps import grating_axis
-from tests.sensors.scenes import ruby_light
-from tests.support.common import ROOT
 from typer.testing import CliRunner
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.lamp import AxisCalibration, LampLine
 from ruby_ioc.cli import app
+from tests.lamp.lamps import grating_axis
+from tests.sensors.scenes import ruby_light
+from tests.support.common import ROOT
 
 NEON = ROOT / "examples/data/neon.csv"
 TRUE_NM = grating_axis(1024, 705, 90)

@@ -1,6 +1,7 @@
 import json
 
 import pytest
+
 from tests.files.conftest import call
 
 __all__ = ["call", "fit"]

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import h5py
 import numpy as np
-from tests.files.samples import AXIS_NM, ruby_counts
 
 from ruby_ioc.recording.series import Series
 from ruby_ioc.station.guard import LaserState
@@ -14,6 +13,7 @@ from ruby_ioc.station.reading import Exposure
 from ruby_ioc.station.settings import Settings
 from ruby_ioc.station.setup import Site, resolve
 from ruby_ioc.station.state import State
+from tests.files.samples import AXIS_NM, ruby_counts
 
 START_S = 1_800_000_000.0
 LASER = LaserState(power_mw=5.0, emitting=True)

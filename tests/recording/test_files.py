@@ -10,12 +10,12 @@ import h5py
 import numpy as np
 import pytest
 from nexusformat.nexus import nxload
-from tests.files.samples import AXIS_NM, ruby_counts
-from tests.recording.frames import START_S, frame, numbered, numbers_in, record, whole_rows
 
 from ruby_ioc.recording import series, staging
 from ruby_ioc.recording.reader import read_recording
 from ruby_ioc.recording.series import Series
+from tests.files.samples import AXIS_NM, ruby_counts
+from tests.recording.frames import START_S, frame, numbered, numbers_in, record, whole_rows
 
 PAGE = 4096
 

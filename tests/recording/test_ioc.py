@@ -6,6 +6,7 @@ from pathlib import Path
 import psutil
 import pytest
 from nexusformat.nexus import nxload
+
 from tests.recording.frames import numbers_in, whole_rows
 from tests.support.client import INVALID, MAJOR, NO_ALARM
 from tests.support.common import run_cli, unavailable, wait_until

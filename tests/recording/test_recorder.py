@@ -6,11 +6,11 @@ import threading
 from contextlib import contextmanager
 
 import pytest
-from tests.recording.frames import frame, numbered, numbers_in
-from tests.support.common import wait_until
 
 from ruby_ioc.recording import recorder, staging
 from ruby_ioc.station.state import Board
+from tests.recording.frames import frame, numbered, numbers_in
+from tests.support.common import wait_until
 
 
 @pytest.fixture(autouse=True)

@@ -10,14 +10,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from tests.files.samples import AXIS_NM, R1_NM, ruby_counts, save, save_ruby
-from tests.files.test_command import lamp_file
-from tests.recording.frames import frame, record
-from tests.support.common import run_cli
 
 from ruby_calibration.optical import Gauge, get_scale
 from ruby_calibration.optical.forms import Linear
 from ruby_ioc.batch.trend import Curve
+from tests.files.samples import AXIS_NM, R1_NM, ruby_counts, save, save_ruby
+from tests.files.test_command import lamp_file
+from tests.recording.frames import frame, record
+from tests.support.common import run_cli
 
 VERSION_1 = gzip.decompress(Path(__file__).with_name("recording-v1.nxs.gz").read_bytes())
 OURS = replace(get_scale("piermarini1975"), name="ours", form=Linear(2.5))

@@ -4,6 +4,7 @@ import os
 
 import numpy as np
 import pytest
+
 from tests.sensors import scenes
 
 FRAMES = int(os.environ.get("RUBY_IOC_FRAMES", "200"))

@@ -1,10 +1,10 @@
 import csv
 
 import pytest
-from tests.support.common import shared
 
 from ruby_calibration.files import read_spectra
 from ruby_calibration.sensors import fit_spectrum, line_position
+from tests.support.common import shared
 
 
 def fit_file(sensor, name, **options):

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.special import expit
-from tests.sensors.scenes import Scene, measure, raman_nm, ruby_light, samarium_light, voigt
 
 from ruby_calibration.sensors import fit_spectrum
+from tests.sensors.scenes import Scene, measure, raman_nm, ruby_light, samarium_light, voigt
 
 SENSORS = ("samarium", "diamond", "cbn")
 NM = np.linspace(675, 750, 2048)

@@ -8,10 +8,10 @@ from contextlib import contextmanager, suppress
 import psutil
 import pytest
 from tango import AttrQuality, AttrWriteType, DevFailed, DevState, EventType
-from tests.support.common import wait_until
-from tests.tango.rig import TangoIoc, refusal
 
 from ruby_ioc import pvs
+from tests.support.common import wait_until
+from tests.tango.rig import TangoIoc, refusal
 
 
 @pytest.fixture(scope="module")

@@ -9,10 +9,6 @@ from contextlib import suppress
 import psutil
 import pytest
 import tango
-from tests.support.common import run_cli, wait_until
-from tests.support.ioc import Ioc, write_config
-from tests.support.ports import free_port
-from tests.tango.rig import TangoIoc, proxy, refusal
 
 from ruby_calibration.errors import InputError
 from ruby_hardware.simulation import SimulatedBench
@@ -20,6 +16,10 @@ from ruby_ioc.service.config import parse_config
 from ruby_ioc.service.simulation import document_for
 from ruby_ioc.tango.bridge import may_write
 from ruby_ioc.tango.place import choose_place
+from tests.support.common import run_cli, wait_until
+from tests.support.ioc import Ioc, write_config
+from tests.support.ports import free_port
+from tests.tango.rig import TangoIoc, proxy, refusal
 
 
 @pytest.fixture

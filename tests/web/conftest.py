@@ -4,6 +4,7 @@ from contextlib import closing
 from http.client import HTTPConnection
 
 import pytest
+
 from tests.support.common import unavailable
 
 QUIET_CHROMIUM = (

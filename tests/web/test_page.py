@@ -10,14 +10,14 @@ from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
-from tests.support.common import wait_until
-from tests.support.ioc import Ioc, write_config
-from tests.support.ports import free_port
-from tests.web.states import state
 
 from ruby_hardware.simulation import Fault, SimulatedBench
 from ruby_ioc.station.state import Board
 from ruby_ioc.web.server import serving_web
+from tests.support.common import wait_until
+from tests.support.ioc import Ioc, write_config
+from tests.support.ports import free_port
+from tests.web.states import state
 
 NO_NUMBER = "–––"
 PORT = free_port()

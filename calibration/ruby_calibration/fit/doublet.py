@@ -182,10 +182,20 @@ def fit_without_spikes(frame: Frame, guess: Guess) -> Doublet:
             problem.signal(),
             doublet.r1.fwhm_nm / frame.pixel_nm,
         )
-        if not spikes.any():
+        if rays := [line for line in doublet.inside if _is_ray(line, doublet)]:
+            light = profile(rays, problem.x) ** 2
+            spikes[window] |= usable & (light > np.maximum(9 * doublet.variance, light.max() / 400))
+            guess = replace(guess, others=tuple(o for o in doublet.others if o not in rays))
+        elif not spikes.any():
             break
         doublet = fit_doublet(frame.without(spikes), guess)
     return doublet
+
+
+def _is_ray(line: Line, doublet: Doublet) -> bool:
+    """Whether a foreign line has too few pixels to be fitted, and R1 enough to do without them."""
+    pixel_nm = doublet.frame.pixel_nm
+    return line.fwhm_nm < 1.3 * pixel_nm and doublet.r1.fwhm_nm > 7 * pixel_nm
 
 
 def improvement(simple: Doublet, elaborate: Doublet) -> tuple[float, float]:

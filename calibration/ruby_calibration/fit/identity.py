@@ -13,6 +13,8 @@ R2_GONE_K = 50.0
 _HOT_K = 380.0
 _DETECTED_SIGMAS = 8.0
 _SPLITTING_RANGE_PER_CM = (20.0, 85.0)
+_SPLITTING_PER_CM_PER_GPA = 0.65
+"""Of deviatoric stress, which is smaller than the pressure (Syassen 2008)."""
 _USUAL_ODDNESS = 2.5
 _FAR_RED_NM = 742.0
 """About 180 GPa. Beyond it neon, argon and krypton all have pairs that pass for a doublet."""
@@ -123,10 +125,9 @@ def is_patchwork(doublet: Doublet) -> bool:
 
 def is_sharp_for_its_splitting(r1: Line, r2: Line) -> bool:
     """Stress that pulls the doublet far apart is never uniform enough to leave it sharp."""
-    # Deviatoric stress moves the splitting by 0.65 cm⁻¹/GPa, and is smaller than the pressure.
-    splitting, is_sharp = splitting_per_cm(r1, r2), blur(r1, r2) < 0.27
-    is_beyond_stress = splitting > 38 + 0.65 * _pressure_gpa(r1) and blur(r1, r2) < 0.5
-    return (splitting > 40 and is_sharp) or is_beyond_stress
+    excess = splitting_per_cm(r1, r2) - 39
+    is_beyond_stress = excess > _SPLITTING_PER_CM_PER_GPA * _pressure_gpa(r1)
+    return excess > 0 and blur(r1, r2) < (0.5 if is_beyond_stress else 0.27)
 
 
 def _pressure_gpa(r1: Line) -> float:
@@ -163,7 +164,7 @@ def _objection_to_pair(doublet: Doublet, r2: Line) -> Flag | None:
         return Flag.LONE_LINE
     # Only cold ruby, which is sharp, has a faint R2.
     looks_cold = r1.fwhm_nm < 0.4 and textbook_splitting
-    least_ratio = 0.08 if looks_cold else 0.18
+    least_ratio = 0.08 if looks_cold else 0.18 if splitting_per_cm(r1, r2) < 45 else 0.33
     if kelvin is not None:
         least_ratio = min(least_ratio, 0.3 * physics.r2_ratio(kelvin))
     if r2.height < least_ratio * r1.height:
@@ -172,9 +173,19 @@ def _objection_to_pair(doublet: Doublet, r2: Line) -> Flag | None:
         return Flag.NOT_RUBY
     if r1.fwhm_nm < 0.3 and not textbook_splitting:
         return Flag.NOT_RUBY
-    if blur(r1, r2) < 0.4 and splitting_per_cm(r1, r2) > 40 + _pressure_gpa(r1):
-        return Flag.NOT_RUBY
-    return None
+    return Flag.NOT_RUBY if _is_too_far_apart(r1, r2) else None
+
+
+def _is_too_far_apart(r1: Line, r2: Line) -> bool:
+    """Two lines of a lamp, or samarium's at 695 and 698 nm, rather than stressed ruby."""
+    excess, gpa = splitting_per_cm(r1, r2) - 39, _pressure_gpa(r1)
+    if blur(r1, r2) < 0.24 or (blur(r1, r2) < 0.4 and r2.height > 1.1 * r1.height):
+        return excess > _SPLITTING_PER_CM_PER_GPA * gpa
+    return blur(r1, r2) < 0.4 and excess > 2.5 * _SPLITTING_PER_CM_PER_GPA * gpa
+
+
+def _is_apart(line: Line, r1: Line) -> bool:
+    return not line.overlaps(r1, 3.0) or abs(line.nm - r1.nm) > physics.WIDEST_LINE_NM
 
 
 def _objection_from_company(doublet: Doublet, r2: Line) -> Flag | None:
@@ -185,7 +196,7 @@ def _objection_from_company(doublet: Doublet, r2: Line) -> Flag | None:
     r1, kelvin = doublet.r1, doublet.frame.temperature_k
     alike = [line for line in rivals(doublet, 0.15) if line.fwhm_nm > 0.55 * r1.fwhm_nm]
     tallest = max((line.height for line in alike), default=0.0) / r1.height
-    elsewhere = [line for line in rivals(doublet, 2.0) if not line.overlaps(r1, 3.0)]
+    elsewhere = [line for line in rivals(doublet, 2.0) if _is_apart(line, r1)]
     if alike and is_sharp_for_its_splitting(r1, r2):
         return Flag.NOT_RUBY
     giants = [o for o in doublet.others if o.height > 20 * r1.height and o.area > 3 * r1.area]

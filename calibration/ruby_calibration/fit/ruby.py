@@ -41,6 +41,6 @@ def fit_ruby(
             return judge(search(frame))
         except RejectedError as error:
             return rejected(error.flags)
-        except ArithmeticError:
+        except (ArithmeticError, ValueError):
             # The same, where Python's own floats raise instead.
             return rejected([Flag.BAD_DATA])

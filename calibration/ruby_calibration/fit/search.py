@@ -60,7 +60,8 @@ def _readings(frame: Frame, lines: Sequence[Line]) -> list[Guess]:
     low, high = physics.R1_RANGE_NM
     ranked = []
     for line in lines:
-        if low - 1 < line.nm < high and line.fwhm_nm < 1.3 * physics.WIDEST_LINE_NM:
+        could_be_r1 = low - 1 < line.nm < high and line.fwhm_nm < 1.3 * physics.WIDEST_LINE_NM
+        if could_be_r1 and not any(_is_crumb(line, other) for other in lines):
             for ruby, used, oddness in _readings_of(frame, line, lines):
                 others = tuple(o for o in lines if o not in used and not _is_part(o, ruby, used))
                 ranked.append((_strength(line) - _cost(oddness), Guess(ruby, others)))
@@ -81,6 +82,12 @@ def _readings_of(
     yield (r1, usual_r2(r1, kelvin)), (line,), 3.0 if line.fwhm_nm > 1.2 else 8.0
     if kelvin is not None and kelvin <= identity.COLD_K:
         yield (line,), (line,), 4.0
+
+
+def _is_crumb(line: Line, other: Line) -> bool:
+    """Whether this line only makes up the shape of a far stronger one."""
+    is_alike = 0.4 < other.fwhm_nm / line.fwhm_nm < 2.5
+    return is_alike and line.overlaps(other) and other.area > 10 * line.area
 
 
 def _is_part(other: Line, ruby: Sequence[Line], used: Sequence[Line]) -> bool:

@@ -8,6 +8,7 @@ from ruby_calibration.fit.lines import Line
 from ruby_calibration.fit.uncertainty import Errors
 
 _LEAST_SECOND_RUBY = 0.08
+_TALLEST_TAIL = 0.16
 _USUAL_SKEW_NM = 0.03
 _POSSIBLE_GAIN, _CERTAIN_GAIN = 10.0, 25.0
 """In χ²."""
@@ -49,7 +50,8 @@ def as_two_rubies(doublet: Doublet, errors: Errors) -> Twins | None:
     bright, dim = twin.ruby[0], twin.ruby[2]
     widths = 0.75 if dim.height > 0.7 * bright.height else 0.65
     are_apart = abs(dim.nm - bright.nm) > max(widths * bright.fwhm_nm, 0.25)
-    return Twins(twin, are_apart and most > _CERTAIN_GAIN)
+    is_tail = dim.height < _TALLEST_TAIL * bright.height and dim.overlaps(bright, 0.6)
+    return Twins(twin, are_apart and not is_tail and most > _CERTAIN_GAIN)
 
 
 def _is_credible(twin: Doublet) -> bool:

@@ -24,8 +24,9 @@ _NOISE_MARGIN = 1.08
 _HARMLESS_SHIFT_NM = 0.02
 _SUSPECT_FACTOR = 2.0
 _ORDER = list(Flag)
-_FATAL_TOGETHER = ({Flag.UNDERSAMPLED, Flag.GAP}, {Flag.WEAK, Flag.GAP, Flag.ODD_DOUBLET})
-"""This is what is left of cosmic rays, once their worst pixels have been taken out."""
+_DOUBTS_OF_IDENTITY = frozenset(
+    {Flag.UNDERSAMPLED, Flag.WEAK, Flag.BLENDED, Flag.GAP, Flag.ODD_DOUBLET, Flag.CROWDED}
+)
 
 
 def judge(doublet: Doublet) -> Fit:
@@ -50,7 +51,7 @@ def judge(doublet: Doublet) -> Fit:
     ]
     flags = _ordered(flag for flag, _ in findings if flag)
     doubts = [flag for flag in flags if flag not in HARMLESS]
-    if any(pair.issubset(doubts) for pair in _FATAL_TOGETHER):
+    if _are_too_many(set(doubts)):
         raise RejectedError(*doubts)
     noise_nm = errors.noise_nm * (_SUSPECT_FACTOR if doubts else _NOISE_MARGIN)
     if not errors.noise_nm < _LARGEST_ERROR_NM / 2:
@@ -87,6 +88,11 @@ def rejected(flags: Iterable[Flag]) -> Fit:
     return Fit(status=Status.REJECTED, flags=names, message=_message(ordered[:1]))
 
 
+def _are_too_many(doubts: set[Flag]) -> bool:
+    """Whether it may not be ruby at all. An undersampled line is half-way to a cosmic ray."""
+    return len(doubts & _DOUBTS_OF_IDENTITY) > (1 if Flag.UNDERSAMPLED in doubts else 2)
+
+
 def _ordered(flags: Iterable[Flag]) -> list[Flag]:
     return sorted(set(flags), key=_ORDER.index)
 
@@ -105,9 +111,11 @@ def _of_signal(doublet: Doublet, errors: Errors) -> Iterator[Finding]:
     allowed_nm = _GOOD_ERROR_NM * max(doublet.r1.fwhm_nm, 1.0)
     r2_is_faint = doublet.r2 and not doublet.merged and doublet.sigmas[1] < 6
     cold = (doublet.frame.temperature_k or physics.ROOM_TEMPERATURE_K) <= identity.R2_GONE_K
-    if errors.noise_nm > allowed_nm or doublet.joint_sigmas < _GOOD_SIGMAS:
-        yield Flag.WEAK, 0.0
-    elif r2_is_faint and not cold:
+    if (
+        errors.noise_nm > allowed_nm
+        or doublet.joint_sigmas < _GOOD_SIGMAS
+        or (r2_is_faint and not cold)
+    ):
         yield Flag.WEAK, 0.0
     elif doublet.r2 is None and not cold:
         yield Flag.LONE_LINE, 0.0
@@ -197,7 +205,7 @@ def _of_company(doublet: Doublet) -> Iterator[Finding]:
             yield Flag.BLENDED, 0.2 * r1.fwhm_nm
         elif line.height > 0.05 * r1.height:
             yield Flag.OTHER_LINE, 0.0
-    if doublet.r2 is None and (identity.rivals(doublet, 0.2) or identity.rivals(doublet, 0.04)[1:]):
-        yield Flag.CROWDED, 0.0
-    elif any(line.fwhm_nm > 0.7 * r1.fwhm_nm for line in identity.rivals(doublet, 0.6)):
+    if (
+        doublet.r2 is None and (identity.rivals(doublet, 0.2) or identity.rivals(doublet, 0.04)[1:])
+    ) or any(line.fwhm_nm > 0.7 * r1.fwhm_nm for line in identity.rivals(doublet, 0.6)):
         yield Flag.CROWDED, 0.0

@@ -4,6 +4,7 @@ A command module imports its heavy dependencies inside the command, so that `--h
 the scan loop never loads the gauges that it does not use.
 """
 
+import io
 import sys
 from typing import Annotated
 
@@ -54,6 +55,8 @@ def _root(
 
 def main() -> None:
     """Run the command line. A user's mistake gets one line and exit code 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # Windows pipes have a code page
     try:
         sys.exit(app(standalone_mode=False) or 0)
     except (InputError, MissingExtraError) as error:

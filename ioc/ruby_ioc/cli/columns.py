@@ -16,8 +16,11 @@ _ERROR_WORDS = r"\b(err(or)?|sigma|σ|esd|sd|std|unc\w*)\b|±"
 
 GPA = {"gpa": 1.0, "kbar": 0.1, "kb": 0.1, "mpa": 1e-3, "mbar": 100.0, "bar": 1e-4, "tpa": 1e3}
 GPA |= {"kpa": 1e-6, "pa": 1e-9, "psi": 6.894757e-6, "atm": 1.01325e-4}
-NM = {"nm": 1.0, "å": 0.1, "a": 0.1, "angstrom": 0.1, "pm": 1e-3}
+GPA |= {"kilobar": 0.1, "kilobars": 0.1, "kbars": 0.1, "megabar": 100.0, "bars": 1e-4}
+GPA |= {"ksi": 6.894757e-3, "torr": 1.33322e-7, "kg": 9.80665e-5, "kgf": 9.80665e-5}  # kg/cm²
+NM = {"nm": 1.0, "å": 0.1, "a": 0.1, "angstrom": 0.1, "angstroms": 0.1, "pm": 1e-3}
 US = {"s": 1e6, "sec": 1e6, "seconds": 1e6, "ms": 1e3, "us": 1.0, "μs": 1.0, "ns": 1e-3}
+US |= {"usec": 1.0, "μsec": 1.0, "microseconds": 1.0, "nsec": 1e-3, "nanoseconds": 1e-3}
 
 
 @dataclass(frozen=True)

@@ -100,6 +100,10 @@ def press(
 
     require_new(plot)
     runs, load_label = _read_runs(table, sample_column, load_column, time_column)
+    if "" in runs:
+        raise InputError(
+            f"{table}: name each run's sample, in a column 'sample' or --sample-column"
+        )
     with naming(table):
         found = calibrate_press({k: v for k, v in runs.items() if not _is_quartz(k)}, temperature)
     curve = found.curve

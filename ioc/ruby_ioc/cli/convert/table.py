@@ -34,6 +34,7 @@ class Conversion:
         self._target = target
         self._index = PRESSURE.require(table, "1" if len(table.names) == 1 else column)
         given = PRESSURE.read(table, self._index)
+        self._unit_is_stated = not math.isnan(PRESSURE.factor(table.names[self._index], math.nan))
         errors = np.full(given.size, err_gpa or 0.0)
         if err_column is not None:
             if err_gpa is not None:
@@ -102,6 +103,8 @@ class Conversion:
         self._warn()
 
     def _warn(self) -> None:
+        if not self._unit_is_stated:
+            warn(f"{self._table.names[self._index]!r} states no unit, and is taken to be in GPa")
         if self._message:
             warn(f"some rows are flagged: {self._message}")
 
