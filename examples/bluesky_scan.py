@@ -28,9 +28,9 @@ membrane = EpicsSignal(
 )
 
 
-def settle_and_read(detectors: Any, step: Any, positions: Any) -> MsgGenerator[None]:
+def settle_and_read(detectors: Any, step: Any, pos_cache: Any) -> MsgGenerator[None]:
     """One point of the scan."""
-    yield from bps.move_per_step(step, positions)
+    yield from bps.move_per_step(step, pos_cache)
     yield from wait_until_settled(ruby, tolerance_gpa=0.05, window_s=0.3, timeout_s=30)
     yield from bps.trigger_and_read([*detectors, *step])
 

@@ -137,6 +137,9 @@ class _Setting(_Uncached, EpicsSignal):
     def parent(self) -> None:
         """Bluesky reads no motor whose parent is a detector, so a scan would lose its axis."""
 
+    def __repr__(self) -> str:
+        return f"Setting({self.setpoint_pvname!r}, name={self.name!r})"  # ophyd's needs a parent
+
     @property
     def hints(self) -> dict[str, list[str]]:
         return {"fields": [self.name]}

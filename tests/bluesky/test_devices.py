@@ -57,16 +57,16 @@ def test_nor_does_a_plain_monitored_signal(sim, run):
 
 
 def test_a_count_is_described_and_tabulated(ruby, run):
-    lines = []
-    run(bp.count([ruby], 2), LiveTable([ruby, ruby.fit_status.name], out=lines.append))
+    lines, columns = [], [ruby.pressure.name, ruby.fit_status.name]
+    run(bp.count([ruby], 2), LiveTable(columns, out=lines.append))
     descriptor = run.descriptor()
     pressure = descriptor["data_keys"][ruby.pressure.name]
     assert (pressure["units"], pressure["precision"], pressure["dtype"]) == ("GPa", 3, "number")
     assert descriptor["hints"]["ruby"] == {"fields": [ruby.pressure.name]}
     assert set(descriptor["data_keys"]) == {getattr(ruby, name).name for name in FRAME}
     assert run.column(ruby.laser_power) == pytest.approx([5, 5], abs=0.2)
-    assert f"{run.column(ruby.pressure)[0]:.3f} " in lines[3]
-    assert "Good" in lines[3]
+    first_row = next(line for line in lines if "Good" in line)
+    assert f"{run.column(ruby.pressure)[0]:.3f} " in first_row
 
 
 def test_a_run_holds_enough_to_change_its_scale(ruby, sim, run):
@@ -222,7 +222,7 @@ def test_the_timeout_follows_the_exposure(library, sim, run, monkeypatch):
 @pytest.mark.parametrize("then", ["resume", "abort"])
 def test_ctrl_c_in_a_long_exposure(ruby, sim, run, then):
     sim.put("ImageMode", "Continuous")
-    sim.put("AcquireTime", 600)
+    sim.put("AcquireTime", 60)
 
     def interrupt():
         sim.until("Acquire_RBV", "Acquire")
@@ -249,7 +249,7 @@ def test_braces_in_the_prefix_and_an_ioc_that_dies_in_a_scan(run, caplog):
         run(bp.count([other]))
         assert run.column(other.pressure) == pytest.approx([10], abs=0.1)
         one._driver.timeout_s = other._driver.timeout_s = 0.5
-        ioc.put("AcquireTime", 600)
+        ioc.put("AcquireTime", 60)
         statuses = []
 
         def plan():

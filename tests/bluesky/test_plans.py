@@ -63,11 +63,11 @@ def test_a_trip_suspends_until_the_laser_is_back(ruby, sim, run, caplog):
     def move(gpa):
         sim.put("Sim:Pressure", gpa)
         if gpa == 12 and gpa not in visited:
-            sim.put("AcquireTime", 600)
+            sim.put("AcquireTime", 60)
         visited.append(gpa)
 
     def trip_and_mend():
-        sim.until("AcquireTime", 600)
+        sim.until("AcquireTime", 60)
         sim.until("Acquire_RBV", "Acquire")
         sim.put("Sim:LaserGain", 3)
         wait_until(lambda: "wait_for" in commands)

@@ -87,7 +87,8 @@ def test_a_lost_laser_is_unknown_and_comes_back_off(sim, fault):
 
     sim.put("Sim:LaserFault", "None")
     assert sim.until("LaserEnable_RBV", "Off").severity == NO_ALARM
-    assert (sim.get("Sim:TruePower"), sim.get("LaserInterlock")) == (0, "Tripped")
+    sim.until("Sim:TruePower", 0)  # the cell is shown at the watchdog's pace
+    assert sim.get("LaserInterlock") == "Tripped"
 
 
 @pytest.fixture

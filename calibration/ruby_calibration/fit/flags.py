@@ -32,7 +32,7 @@ HARMLESS = frozenset({Flag.SPIKES, Flag.OTHER_LINE})
 
 MESSAGES = {
     Flag.BAD_DATA: "Not a spectrum: give two equally long arrays with 12 or more finite points",
-    Flag.OUT_OF_RANGE: "The axis misses ruby's range, 692 to 760 nm: check the grating and the unit",
+    Flag.OUT_OF_RANGE: "The axis misses ruby's range, 692 to 760 nm: check the grating and unit",
     Flag.SATURATED: "The detector is saturated: shorten the exposure",
     Flag.NO_SIGNAL: "No line above the noise: check the laser and the alignment, or expose longer",
     Flag.EDGE: "The doublet is cut by the detector's edge: move the grating",

@@ -24,7 +24,9 @@ def evident_spikes(frame: Frame, sigma: FloatArray) -> Mask:
         rise = inside.min(axis=0) - beside.max(axis=0)
         drop = beside.min(axis=0) - inside.max(axis=0)
         step = np.maximum(rise, drop)
-        starts = np.flatnonzero((step > 6 * noise) & (outer_slope < 0.04 * step + 2 * noise))
+        # No light makes a hole, so a dead pixel is believed even on a line's flank.
+        steepest = np.maximum(0.04 * rise, 0.25 * drop) + 2 * noise
+        starts = np.flatnonzero((step > 6 * noise) & (outer_slope < steepest))
         for offset in range(run):
             spikes[starts + offset] = True
     return spikes

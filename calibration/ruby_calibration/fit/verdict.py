@@ -27,6 +27,8 @@ _ORDER = list(Flag)
 _DOUBTS_OF_IDENTITY = frozenset(
     {Flag.UNDERSAMPLED, Flag.WEAK, Flag.BLENDED, Flag.GAP, Flag.ODD_DOUBLET, Flag.CROWDED}
 )
+_NO_DOUBLET_IN_SIGHT = frozenset({Flag.UNRESOLVED, Flag.BLENDED, Flag.DISTORTED})
+"""Any line can be made up of a merged doublet and another line on top."""
 
 
 def judge(doublet: Doublet) -> Fit:
@@ -90,6 +92,8 @@ def rejected(flags: Iterable[Flag]) -> Fit:
 
 def _are_too_many(doubts: set[Flag]) -> bool:
     """Whether it may not be ruby at all. An undersampled line is half-way to a cosmic ray."""
+    if doubts >= _NO_DOUBLET_IN_SIGHT:
+        return True
     return len(doubts & _DOUBTS_OF_IDENTITY) > (1 if Flag.UNDERSAMPLED in doubts else 2)
 
 
@@ -111,11 +115,8 @@ def _of_signal(doublet: Doublet, errors: Errors) -> Iterator[Finding]:
     allowed_nm = _GOOD_ERROR_NM * max(doublet.r1.fwhm_nm, 1.0)
     r2_is_faint = doublet.r2 and not doublet.merged and doublet.sigmas[1] < 6
     cold = (doublet.frame.temperature_k or physics.ROOM_TEMPERATURE_K) <= identity.R2_GONE_K
-    if (
-        errors.noise_nm > allowed_nm
-        or doublet.joint_sigmas < _GOOD_SIGMAS
-        or (r2_is_faint and not cold)
-    ):
+    is_noisy = errors.noise_nm > allowed_nm or doublet.joint_sigmas < _GOOD_SIGMAS
+    if is_noisy or (r2_is_faint and not cold):
         yield Flag.WEAK, 0.0
     elif doublet.r2 is None and not cold:
         yield Flag.LONE_LINE, 0.0
@@ -205,7 +206,7 @@ def _of_company(doublet: Doublet) -> Iterator[Finding]:
             yield Flag.BLENDED, 0.2 * r1.fwhm_nm
         elif line.height > 0.05 * r1.height:
             yield Flag.OTHER_LINE, 0.0
-    if (
-        doublet.r2 is None and (identity.rivals(doublet, 0.2) or identity.rivals(doublet, 0.04)[1:])
-    ) or any(line.fwhm_nm > 0.7 * r1.fwhm_nm for line in identity.rivals(doublet, 0.6)):
+    has_company = identity.rivals(doublet, 0.2) or identity.rivals(doublet, 0.04)[1:]
+    has_equal = any(line.fwhm_nm > 0.7 * r1.fwhm_nm for line in identity.rivals(doublet, 0.6))
+    if has_equal or (doublet.r2 is None and has_company):
         yield Flag.CROWDED, 0.0

@@ -88,8 +88,8 @@ def find_ruby(
     ys = np.linspace(y_start - y_span / 2, y_start + y_span / 2, num)
     signal = np.full((num, num), np.nan)
 
-    def visit(detectors: Any, step: Any, positions: Any) -> Plan[None]:
-        yield from bps.move_per_step(step, positions)
+    def visit(detectors: Any, step: Any, pos_cache: Any) -> Plan[None]:
+        yield from bps.move_per_step(step, pos_cache)
         if readings := (yield from bps.trigger_and_read([*detectors, *step])):
             at = abs(ys - step[y_motor]).argmin(), abs(xs - step[x_motor]).argmin()
             signal[at] = _signal(gauge, readings)

@@ -47,6 +47,7 @@ class Notice:
     """The outcome of a request, shown for a while in the status message."""
 
     subject: str = ""
+    """The PV whose put was refused; empty for a routine's result."""
     text: str = ""
     until_s: float = 0.0
 
@@ -95,8 +96,9 @@ class State:
     @property
     def message(self) -> str:
         """All that an operator should know now, in one line."""
+        is_refusal = bool(self.notice.subject)
         parts = (
-            self.notice.text,
+            self.notice.text if is_refusal else "",
             self.laser.problem,
             self.reading.message,
             self.temperature.problem,
@@ -104,6 +106,7 @@ class State:
             self.save_problem,
             self.recording.problem,
             *(gauge.message for gauge in self.gauges.values()),
+            self.notice.text,  # good news comes last
         )
         return " | ".join(dict.fromkeys(filter(None, parts))) or "OK"
 
