@@ -292,3 +292,21 @@ def test_only_writers_write_but_anyone_switches_the_laser_off(tmp_path, allowed)
         assert ioc.try_put("LaserEnable", "On") == allowed
         assert (bench.cell.true_power_mw > 0) == allowed
         assert ioc.try_put("LaserEnable", "Off")
+
+
+def test_no_reply_waits_for_the_acknowledgement_of_the_one_before():
+    """With Nagle's algorithm, reading several PVs at once takes 40 ms longer."""
+    spy = """
+import socket
+from caproto.asyncio.server import VirtualCircuit
+send = VirtualCircuit.send
+async def spy(self, *commands):
+    stream = self.client.writer.get_extra_info("socket")
+    print("nagle", not stream.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY), flush=True)
+    await send(self, *commands)
+VirtualCircuit.send = spy
+"""
+    with Ioc("--sim", prelude=spy) as ioc:
+        ioc.get("Pressure")
+        assert "nagle False" in ioc.output
+        assert "nagle True" not in ioc.output

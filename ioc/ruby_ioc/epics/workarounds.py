@@ -8,6 +8,7 @@ In stock caproto, all measured:
   point. Here nothing overtakes a monitor.
 - Puts run concurrently, and a refusal logs a traceback. Here they keep their order.
 - Event masks are ignored, and a cleared channel keeps its subscriptions.
+- Nagle's algorithm is left on, so the second of two replies waits 40 ms.
 - EPICS_CAS_SERVER_PORT is ignored.
 - With no repeater listening, every beacon logs a traceback.
 """
@@ -15,6 +16,7 @@ In stock caproto, all measured:
 import asyncio
 import logging
 import os
+import socket
 import struct
 from collections.abc import Awaitable, Iterable
 from contextlib import suppress
@@ -51,6 +53,9 @@ class Circuit(server.VirtualCircuit):
         self.events_on.set()
         self._transport = self.client.writer.transport
         self._transport.set_write_buffer_limits(_CONGESTED_BYTES)
+        self._transport.get_extra_info("socket").setsockopt(
+            socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
+        )
         self._outbox = bytearray()
         self._owed: dict[int, Any] = {}
         self._owing = asyncio.Event()
