@@ -179,6 +179,9 @@ def _objection_to_pair(doublet: Doublet, r2: Line) -> Flag | None:
 def _is_too_far_apart(r1: Line, r2: Line) -> bool:
     """Two lines of a lamp, or samarium's at 695 and 698 nm, rather than stressed ruby."""
     excess, gpa = splitting_per_cm(r1, r2) - 39, _pressure_gpa(r1)
+    # Lines as sharp as unstressed ruby's, or as sharp and equal as samarium's, show no stress.
+    if blur(r1, r2) < (0.24 if r2.height > 0.9 * r1.height else 0.17):
+        return excess > 0
     if blur(r1, r2) < 0.24 or (blur(r1, r2) < 0.4 and r2.height > 1.1 * r1.height):
         return excess > _SPLITTING_PER_CM_PER_GPA * gpa
     return blur(r1, r2) < 0.4 and excess > 2.5 * _SPLITTING_PER_CM_PER_GPA * gpa

@@ -17,7 +17,7 @@ from ruby_calibration.fit.doublet import (
 )
 from ruby_calibration.fit.flags import Flag, RejectedError
 from ruby_calibration.fit.frame import Frame
-from ruby_calibration.fit.fringes import is_fringe
+from ruby_calibration.fit.impostors import is_impostor
 from ruby_calibration.fit.lines import Line
 from ruby_calibration.fit.noise import noise_map
 from ruby_calibration.fit.spikes import evident_spikes
@@ -43,7 +43,7 @@ def search(frame: Frame) -> Doublet:
             continue
         doublet, objection = _examine(frame, guess)
         if objection is None and (
-            is_fringe(doublet) or not doublet.r1.overlaps(guess.ruby[0], 0.6)
+            is_impostor(doublet) or not doublet.r1.overlaps(guess.ruby[0], 0.6)
         ):
             objection = Flag.NOT_RUBY
         if objection is None:

@@ -19,10 +19,11 @@ Finding = tuple[Flag | None, float]
 _LARGEST_ERROR_NM = 2.0
 _GOOD_ERROR_NM = 0.06
 _GOOD_SIGMAS = 14.0
-_NOISE_MARGIN = 1.08
+_NOISE_MARGIN = 1.18
 """The noise is itself estimated, from a few dozen pixels."""
 _HARMLESS_SHIFT_NM = 0.02
 _SUSPECT_FACTOR = 2.0
+_ODDEST_AT_THE_EDGE = 3.0
 _ORDER = list(Flag)
 _DOUBTS_OF_IDENTITY = frozenset(
     {Flag.UNDERSAMPLED, Flag.WEAK, Flag.BLENDED, Flag.GAP, Flag.ODD_DOUBLET, Flag.CROWDED}
@@ -53,7 +54,7 @@ def judge(doublet: Doublet) -> Fit:
     ]
     flags = _ordered(flag for flag, _ in findings if flag)
     doubts = [flag for flag in flags if flag not in HARMLESS]
-    if _are_too_many(set(doubts)):
+    if _are_too_many(set(doubts), doublet):
         raise RejectedError(*doubts)
     noise_nm = errors.noise_nm * (_SUSPECT_FACTOR if doubts else _NOISE_MARGIN)
     if not errors.noise_nm < _LARGEST_ERROR_NM / 2:
@@ -90,11 +91,18 @@ def rejected(flags: Iterable[Flag]) -> Fit:
     return Fit(status=Status.REJECTED, flags=names, message=_message(ordered[:1]))
 
 
-def _are_too_many(doubts: set[Flag]) -> bool:
-    """Whether it may not be ruby at all. An undersampled line is half-way to a cosmic ray."""
+def _are_too_many(doubts: set[Flag], doublet: Doublet) -> bool:
+    """Whether it may not be ruby at all."""
+    r1, r2, kelvin = doublet.r1, doublet.r2, doublet.frame.temperature_k
     if doubts >= _NO_DOUBLET_IN_SIGHT:
         return True
-    return len(doubts & _DOUBTS_OF_IDENTITY) > (1 if Flag.UNDERSAMPLED in doubts else 2)
+    if Flag.EDGE in doubts and r2 and identity.oddness(r1, r2, kelvin) > _ODDEST_AT_THE_EDGE:
+        return True
+    # A line of few pixels is half-way to a cosmic ray, unless the ruby is known to be cold.
+    is_cold = kelvin is not None and kelvin < 2 * identity.COLD_K
+    is_sharp = r1.fwhm_nm < min(0.25, 5 * doublet.frame.pixel_nm)
+    allowed = 0 if is_sharp and not is_cold else 1 if Flag.UNDERSAMPLED in doubts else 2
+    return len(doubts & _DOUBTS_OF_IDENTITY) > allowed
 
 
 def _ordered(flags: Iterable[Flag]) -> list[Flag]:
@@ -142,6 +150,9 @@ def _of_pixels(doublet: Doublet) -> Iterator[Finding]:
             yield Flag.SPIKES, 0.0
     start, stop = frame.x.searchsorted((r1.nm - r1.fwhm_nm, r1.nm + r1.fwhm_nm)).tolist()
     present = np.count_nonzero(frame.usable[start:stop] | frame.clipped[start:stop])
+    # A ray's faint tail, beside the pixels that were left out, cannot be told from the line.
+    hit = np.count_nonzero(~frame.usable[start:stop] & ~frame.clipped[start:stop])
+    yield None, 0.2 * frame.pixel_nm * hit**0.5
     if room >= 1 and present < min(1.2 * pixels, 2 * pixels - 1.5):
         yield Flag.GAP, 0.1 * r1.fwhm_nm
 
@@ -188,7 +199,10 @@ def _of_pair(doublet: Doublet) -> Iterator[Finding]:
     widest = 1.25 if doublet.sigmas[1] > 12 and r2.height > 0.15 * r1.height else 2.2
     too_tall = r2.height > 1.6 * r1.height or not 0.55 < r2.fwhm_nm / r1.fwhm_nm < widest
     too_close = identity.splitting_change_per_cm(r1, r2) < -6
-    if too_tall or too_close or identity.is_sharp_for_its_splitting(r1, r2):
+    # Something sharp on top of R1 makes R2 look faint. So does cold that nobody has stated.
+    is_warm = kelvin is None or kelvin > identity.COLD_K
+    too_faint = is_warm and r2.height < 0.3 * physics.r2_ratio(kelvin) * r1.height
+    if too_tall or too_close or too_faint or identity.is_sharp_for_its_splitting(r1, r2):
         yield Flag.ODD_DOUBLET, 0.1 * r1.fwhm_nm
 
 
@@ -200,12 +214,16 @@ def _of_company(doublet: Doublet) -> Iterator[Finding]:
         if is_r1 and any(identity.is_textbook(red, blue, kelvin) for blue in doublet.others):
             yield Flag.TWO_RUBIES, _spread_nm(r1, red)
     for line in doublet.inside:
-        is_wide = not identity.is_sharper(line, r1) and line.height > 0.1 * r1.height
+        share = line.height / r1.height
+        # From 0.5 nm on, it is wide enough to be another ruby's R1.
+        could_be_ruby = line.fwhm_nm > 0.5 and share > 0.3
+        is_wide = could_be_ruby or (share > 0.1 and not identity.is_sharper(line, r1))
         is_near = any(line.overlaps(each, 1.3) for each in doublet.ruby)
-        if is_wide and (line.overlaps(r1) or (is_near and line.height > 0.2 * r1.height)):
+        if is_wide and (line.overlaps(r1) or (is_near and share > 0.2)):
             yield Flag.BLENDED, 0.2 * r1.fwhm_nm
-        elif line.height > 0.05 * r1.height:
-            yield Flag.OTHER_LINE, 0.0
+        elif share > 0.05:
+            # Its wings are the spectrometer's, which need not be the model's.
+            yield Flag.OTHER_LINE, 0.03 * r1.fwhm_nm * min(share, 1.0) * line.overlaps(r1, 0.7)
     has_company = identity.rivals(doublet, 0.2) or identity.rivals(doublet, 0.04)[1:]
     has_equal = any(line.fwhm_nm > 0.7 * r1.fwhm_nm for line in identity.rivals(doublet, 0.6))
     if has_equal or (doublet.r2 is None and has_company):
