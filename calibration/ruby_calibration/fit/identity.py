@@ -2,13 +2,14 @@
 
 from math import hypot, log
 
+import numpy as np
+
 from ruby_calibration.fit import physics
 from ruby_calibration.fit.doublet import Doublet
 from ruby_calibration.fit.flags import Flag
 from ruby_calibration.fit.lines import Line
 
 COLD_K = 100.0
-"""Below this, R2 may be too weak to see."""
 R2_GONE_K = 50.0
 _HOT_K = 380.0
 _DETECTED_SIGMAS = 8.0
@@ -18,6 +19,11 @@ _SPLITTING_PER_CM_PER_GPA = 0.65
 _USUAL_ODDNESS = 2.5
 _FAR_RED_NM = 742.0
 """About 180 GPa. Beyond it neon, argon and krypton all have pairs that pass for a doublet."""
+
+
+def is_cold(temperature_k: float | None) -> bool:
+    """Whether the ruby is known to be so cold that R2 may be too weak to see."""
+    return temperature_k is not None and temperature_k <= COLD_K
 
 
 def splitting_per_cm(r1: Line, r2: Line) -> float:
@@ -137,7 +143,12 @@ def _pressure_gpa(r1: Line) -> float:
 def _is_ripple(doublet: Doublet, r2: Line) -> bool:
     """Whether an unusual pair is only a detail on a band that bends by more than its height."""
     problem, r1 = doublet.problem, doublet.r1
-    if is_textbook(r1, r2, doublet.frame.temperature_k) or doublet.merged:
+    if doublet.merged:
+        rise = abs(np.diff(problem.background.at(problem.x[[0, -1]]))[0])
+        fills_frame = problem.x.size > 0.7 * doublet.frame.x.size
+        is_hot = heat_explains(r1, doublet.frame.temperature_k)
+        return bool(fills_frame and rise > 3 * r1.height and not is_hot)
+    if is_textbook(r1, r2, doublet.frame.temperature_k):
         return False
     sag = abs(problem.background.curvature) * (0.5 * (problem.x[-1] - problem.x[0])) ** 2
     return bool(sag > 0.7 * max(r1.height, r2.height))
@@ -145,7 +156,7 @@ def _is_ripple(doublet: Doublet, r2: Line) -> bool:
 
 def _objection_to_lone_line(doublet: Doublet) -> Flag | None:
     kelvin = doublet.frame.temperature_k
-    if kelvin is None or kelvin > COLD_K:
+    if kelvin is None or not is_cold(kelvin):
         return Flag.LONE_LINE
     if kelvin > R2_GONE_K and physics.r2_ratio(kelvin) * doublet.sigmas[0] > 10:
         return Flag.LONE_LINE
@@ -160,7 +171,7 @@ def _objection_to_pair(doublet: Doublet, r2: Line) -> Flag | None:
     r1, kelvin = doublet.r1, doublet.frame.temperature_k
     textbook_splitting = abs(splitting_change_per_cm(r1, r2)) < 4 + r1.fwhm_nm
     is_expected = textbook_splitting and r2.height > 0.45 * physics.r2_ratio(kelvin) * r1.height
-    if not doublet.merged and not doublet.sigmas[1] > (4 if is_expected else 6):
+    if not doublet.merged and not doublet.sigmas[1] > (4.5 if is_expected else 6):
         return Flag.LONE_LINE
     # Only cold ruby, which is sharp, has a faint R2.
     looks_cold = r1.fwhm_nm < 0.4 and textbook_splitting
@@ -179,6 +190,8 @@ def _objection_to_pair(doublet: Doublet, r2: Line) -> Flag | None:
 def _is_too_far_apart(r1: Line, r2: Line) -> bool:
     """Two lines of a lamp, or samarium's at 695 and 698 nm, rather than stressed ruby."""
     excess, gpa = splitting_per_cm(r1, r2) - 39, _pressure_gpa(r1)
+    if excess > 6 and r2.fwhm_nm > 1.5 * r1.fwhm_nm:
+        return True  # stress broadens R1 more than R2
     # Lines as sharp as unstressed ruby's, or as sharp and equal as samarium's, show no stress.
     if blur(r1, r2) < (0.24 if r2.height > 0.9 * r1.height else 0.17):
         return excess > 0

@@ -23,17 +23,26 @@ def is_impostor(doublet: Doublet) -> bool:
 
 
 def _is_lamp(doublet: Doublet) -> bool:
-    """Whether R1, R2 and a third line, all with the slit's width, lie where one gas has lines."""
+    """Whether R1 and R2 have the slit's width, and lie where one gas has lines.
+
+    That may be chance, unless a third line agrees, or the pair is Gaussian and unlike ruby.
+    """
     r1, r2 = doublet.r1, doublet.r2
     if r2 is None or not _is_as_wide(r2, r1):
         return False
+    is_unlike = r1.lorentzian < 0.35 and not identity.is_textbook(
+        r1, r2, doublet.frame.temperature_k
+    )
     others_nm = [line.nm for line in doublet.others if _is_as_wide(line, r1)]
     tolerance_nm = 0.03 + 0.06 * r1.fwhm_nm
     for lines_nm in map(np.array, LAMP_LINES_NM.values()):
         for offset_nm in (r1.nm - lines_nm)[np.abs(r1.nm - lines_nm) < _LAMP_OFFSET_NM]:
-            miss_nm = np.subtract.outer([r2.nm, *others_nm], lines_nm + offset_nm)
-            matches = np.abs(miss_nm).min(axis=1) < tolerance_nm
-            if matches[0] and matches[1:].any():
+            miss_nm = np.abs(np.subtract.outer([r2.nm, *others_nm], lines_nm + offset_nm)).min(1)
+            has_third = (miss_nm[1:] < tolerance_nm).any()
+            if has_third and miss_nm[0] < tolerance_nm:
+                return True
+            is_blend = miss_nm[0] < 0.3 * r2.fwhm_nm
+            if is_unlike and is_blend and (has_third or abs(offset_nm) < tolerance_nm):
                 return True
     return False
 
@@ -58,16 +67,21 @@ def _is_sideband(doublet: Doublet) -> bool:
 
 def _is_clutter(doublet: Doublet) -> bool:
     """Whether the frame is full of bumps of R1's size, as smoothed noise and ripples are."""
-    frame, r1 = doublet.frame, doublet.r1
+    frame, r1, r2 = doublet.frame, doublet.r1, doublet.r2
     box = 2 * max(round(0.5 * r1.fwhm_nm / frame.pixel_nm), 1)
     if frame.x.size < _LEAST_BOXES * box:
         return False
     sharp = [line for line in doublet.others if identity.is_sharper(line, r1)]
     ruby = profile(doublet.ruby, frame.x)
-    own = Contrast(ruby, box).of(box).max()
     rest = Contrast(frame.y - ruby - profile(sharp, frame.x), box).of(box)
-    is_usual = doublet.r2 is None or identity.is_textbook(r1, doublet.r2, frame.temperature_k)
-    return bool(own < (4 if is_usual else 7) * 1.4826 * np.median(np.abs(rest)))
+    clutter = 1.4826 * np.median(np.abs(rest))
+    is_usual = r2 is None or identity.is_textbook(r1, r2, frame.temperature_k)
+    if Contrast(ruby, box).of(box).max() < (4 if is_usual else 7) * clutter:
+        return True
+    if r2 is None or frame.noise.lag == 1 or identity.is_cold(frame.temperature_k):
+        return False
+    # The noise of a smoothed frame is easily underrated, and then supplies an R2.
+    return bool(Contrast(profile([r2], frame.x), box).of(box).max() < 3.2 * clutter)
 
 
 def _is_fringe(doublet: Doublet) -> bool:

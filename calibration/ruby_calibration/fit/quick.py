@@ -17,6 +17,7 @@ from ruby_calibration.fit.lines import Curve, Line
 from ruby_calibration.fit.result import Fit
 
 _BOX_NM = (0.2, 1.3)
+_SURE_WHEN_SMOOTHED_SIGMAS = 25.0
 _BLUE_COMPANY, _RED_COMPANY = 0.04, 0.16
 """Shares of R1's contrast. Ruby's own weaker lines all lie to the red."""
 
@@ -46,6 +47,8 @@ def clean_doublet(frame: Frame, previous: Fit | None) -> Doublet | None:
     if not (doublet.converged and identity.is_textbook(r1, r2, frame.temperature_k)):
         return None
     if doublet.misfit > CLEAN_MISFIT or doublet.has_outliers or identity.objection(doublet):
+        return None
+    if frame.noise.lag > 1 and doublet.sigmas[1] < _SURE_WHEN_SMOOTHED_SIGMAS:
         return None
     noise = DETECTION_SIGMAS / sigmas
     blue = contrast[: 2 * doublet.window.start // box].max(initial=0) / contrast[index]

@@ -80,7 +80,7 @@ def _readings_of(
     if line.fwhm_nm > 1.5:
         r1 = Line(line.nm + 0.45, (line.fwhm_nm**2 - 1.7) ** 0.5, 0.75 * line.height)
     yield (r1, usual_r2(r1, kelvin)), (line,), 3.0 if line.fwhm_nm > 1.2 else 8.0
-    if kelvin is not None and kelvin <= identity.COLD_K:
+    if identity.is_cold(kelvin):
         yield (line,), (line,), 4.0
 
 

@@ -1,12 +1,13 @@
 """From a fitted doublet to a value, an honest error, and a status."""
 
 from collections.abc import Iterable, Iterator
-from math import hypot, isfinite, nan
+from math import hypot, isfinite, log, nan
 
 import numpy as np
 
 from ruby_calibration.fit import identity, physics
 from ruby_calibration.fit.doublet import CLEAN_MISFIT, Doublet
+from ruby_calibration.fit.doubts import are_too_many
 from ruby_calibration.fit.flags import HARMLESS, MESSAGES, Flag, RejectedError
 from ruby_calibration.fit.lines import Curve, Line
 from ruby_calibration.fit.result import Fit, Status
@@ -23,13 +24,7 @@ _NOISE_MARGIN = 1.18
 """The noise is itself estimated, from a few dozen pixels."""
 _HARMLESS_SHIFT_NM = 0.02
 _SUSPECT_FACTOR = 2.0
-_ODDEST_AT_THE_EDGE = 3.0
 _ORDER = list(Flag)
-_DOUBTS_OF_IDENTITY = frozenset(
-    {Flag.UNDERSAMPLED, Flag.WEAK, Flag.BLENDED, Flag.GAP, Flag.ODD_DOUBLET, Flag.CROWDED}
-)
-_NO_DOUBLET_IN_SIGHT = frozenset({Flag.UNRESOLVED, Flag.BLENDED, Flag.DISTORTED})
-"""Any line can be made up of a merged doublet and another line on top."""
 
 
 def judge(doublet: Doublet) -> Fit:
@@ -54,7 +49,7 @@ def judge(doublet: Doublet) -> Fit:
     ]
     flags = _ordered(flag for flag, _ in findings if flag)
     doubts = [flag for flag in flags if flag not in HARMLESS]
-    if _are_too_many(set(doubts), doublet):
+    if are_too_many(set(doubts), doublet):
         raise RejectedError(*doubts)
     noise_nm = errors.noise_nm * (_SUSPECT_FACTOR if doubts else _NOISE_MARGIN)
     if not errors.noise_nm < _LARGEST_ERROR_NM / 2:
@@ -91,20 +86,6 @@ def rejected(flags: Iterable[Flag]) -> Fit:
     return Fit(status=Status.REJECTED, flags=names, message=_message(ordered[:1]))
 
 
-def _are_too_many(doubts: set[Flag], doublet: Doublet) -> bool:
-    """Whether it may not be ruby at all."""
-    r1, r2, kelvin = doublet.r1, doublet.r2, doublet.frame.temperature_k
-    if doubts >= _NO_DOUBLET_IN_SIGHT:
-        return True
-    if Flag.EDGE in doubts and r2 and identity.oddness(r1, r2, kelvin) > _ODDEST_AT_THE_EDGE:
-        return True
-    # A line of few pixels is half-way to a cosmic ray, unless the ruby is known to be cold.
-    is_cold = kelvin is not None and kelvin < 2 * identity.COLD_K
-    is_sharp = r1.fwhm_nm < min(0.25, 5 * doublet.frame.pixel_nm)
-    allowed = 0 if is_sharp and not is_cold else 1 if Flag.UNDERSAMPLED in doubts else 2
-    return len(doubts & _DOUBTS_OF_IDENTITY) > allowed
-
-
 def _ordered(flags: Iterable[Flag]) -> list[Flag]:
     return sorted(set(flags), key=_ORDER.index)
 
@@ -128,6 +109,12 @@ def _of_signal(doublet: Doublet, errors: Errors) -> Iterator[Finding]:
         yield Flag.WEAK, 0.0
     elif doublet.r2 is None and not cold:
         yield Flag.LONE_LINE, 0.0
+    # On a line of few pixels, a ray or a second ruby passes for shot noise. It shows in that the
+    # photons which that noise implies would leave less than two electrons of noise elsewhere.
+    r1, frame = doublet.r1, doublet.frame
+    photons = r1.height**2 / float(doublet.variance.max())
+    if r1.fwhm_nm < 7 * frame.pixel_nm and photons * frame.noise.sigma < 2 * r1.height:
+        yield None, 2.5 * errors.noise_nm
 
 
 def _of_pixels(doublet: Doublet) -> Iterator[Finding]:
@@ -196,11 +183,18 @@ def _of_pair(doublet: Doublet) -> Iterator[Finding]:
         yield Flag.UNRESOLVED, 0.1 * r1.fwhm_nm
     elif blur > 0.7:
         yield None, 0.04 * splitting_nm * min(blur - 0.7, 1.0)
+    if blur > 1.1:
+        # Where only their sum shows, R1 moves with the share that is given to R2.
+        share = log(r2.height / r1.height / physics.r2_ratio(None))
+        yield None, 0.2 * splitting_nm * max(abs(share) - 0.2, 0.0)
+    else:
+        # What widens R1 alone, be it stress or a line on its flank, may also move it.
+        yield None, 0.3 * min(max(r1.fwhm_nm - r2.fwhm_nm / 0.75 - 0.03, 0.0), 0.1)
     widest = 1.25 if doublet.sigmas[1] > 12 and r2.height > 0.15 * r1.height else 2.2
     too_tall = r2.height > 1.6 * r1.height or not 0.55 < r2.fwhm_nm / r1.fwhm_nm < widest
     too_close = identity.splitting_change_per_cm(r1, r2) < -6
     # Something sharp on top of R1 makes R2 look faint. So does cold that nobody has stated.
-    is_warm = kelvin is None or kelvin > identity.COLD_K
+    is_warm = not identity.is_cold(kelvin)
     too_faint = is_warm and r2.height < 0.3 * physics.r2_ratio(kelvin) * r1.height
     if too_tall or too_close or too_faint or identity.is_sharp_for_its_splitting(r1, r2):
         yield Flag.ODD_DOUBLET, 0.1 * r1.fwhm_nm
@@ -223,8 +217,11 @@ def _of_company(doublet: Doublet) -> Iterator[Finding]:
             yield Flag.BLENDED, 0.2 * r1.fwhm_nm
         elif share > 0.05:
             # Its wings are the spectrometer's, which need not be the model's.
-            yield Flag.OTHER_LINE, 0.03 * r1.fwhm_nm * min(share, 1.0) * line.overlaps(r1, 0.7)
+            # What is one pixel wide is a ray, and has no shape at all.
+            is_ray = line.fwhm_nm < 1.3 * doublet.frame.pixel_nm
+            error_nm = hypot(0.03 * r1.fwhm_nm, 0.3 * doublet.frame.pixel_nm * is_ray)
+            yield Flag.OTHER_LINE, error_nm * min(share, 1.0) * line.overlaps(r1, 0.7)
     has_company = identity.rivals(doublet, 0.2) or identity.rivals(doublet, 0.04)[1:]
-    has_equal = any(line.fwhm_nm > 0.7 * r1.fwhm_nm for line in identity.rivals(doublet, 0.6))
+    has_equal = any(line.fwhm_nm > 0.55 * r1.fwhm_nm for line in identity.rivals(doublet, 0.6))
     if has_equal or (doublet.r2 is None and has_company):
         yield Flag.CROWDED, 0.0
