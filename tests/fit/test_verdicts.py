@@ -87,6 +87,12 @@ def test_sharp_lines_contradict_room_temperature():
     assert_suspect(fit_ruby(X, counts, temperature_k=296), "too_sharp", 700.0)
 
 
+def test_something_sharp_on_r1_shows_in_a_faint_r2():
+    fit = fit_ruby(X, detected(ruby(fwhm_nm=0.8) + line(699.95, 0.36, 20_000)))
+    assert fit.status is Status.SUSPECT or fit.r1_nm == pytest.approx(700.0, abs=0.02)
+    assert_honest(fit, 700.0)
+
+
 def test_too_few_pixels_across_the_line():
     x = np.arange(600, 800, 0.55)
     assert_suspect(fit_ruby(x, detected(ruby(fwhm_nm=1.1, x=x))), "undersampled", 700.0)
@@ -108,6 +114,9 @@ NOT_RUBY = {
     "cosmic rays": 4000.0 * (np.arange(X.size) % 36 == 0),
     "neon": neon(0.15, 30_000),
     "neon, wide slit": neon(0.9, 30_000),
+    "neon's 703 and 706 nm alone": band(703.241, 0.9, 6000) + band(705.911, 0.9, 9000),
+    "neon's pair at 748 nm": neon(0.55, 300) + band(747.244, 0.55, 600) + band(748.887, 0.55, 1000),
+    "samarium's pair, under load": line(714.4, 0.5) + line(717.6, 0.5),
     "samarium": line(685.4, 0.3, 8000) + SAMARIUM,
     "samarium's weaker lines": SAMARIUM,
     "alexandrite": ruby(680.4, splitting_nm=1.9) + band(705, 30, 1000),

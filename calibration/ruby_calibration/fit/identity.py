@@ -93,7 +93,9 @@ def objection(doublet: Doublet) -> Flag | None:
         return Flag.NOT_RUBY
     if not -0.8 < r1.lorentzian < 2:
         return Flag.NOT_RUBY
-    if r1.fwhm_nm < 1.2 * frame.pixel_nm:
+    # Only cold makes ruby this sharp, while any two cosmic rays are.
+    is_needle = r1.fwhm_nm < min(0.1, 3 * frame.pixel_nm) and frame.temperature_k is None
+    if r1.fwhm_nm < 1.2 * frame.pixel_nm or is_needle:
         return Flag.UNDERSAMPLED
     if doublet.r2 is None:
         return _objection_to_lone_line(doublet)

@@ -198,6 +198,10 @@ def _of_pair(doublet: Doublet) -> Iterator[Finding]:
     too_faint = is_warm and r2.height < 0.3 * physics.r2_ratio(kelvin) * r1.height
     if too_tall or too_close or too_faint or identity.is_sharp_for_its_splitting(r1, r2):
         yield Flag.ODD_DOUBLET, 0.1 * r1.fwhm_nm
+    is_unstressed = blur < 1.1 and identity.splitting_change_per_cm(r1, r2) < 3
+    if is_unstressed and r2.height > 1.2 * r1.height:
+        # Two rubies that lie one splitting apart look so, and then R2 holds the brighter R1.
+        yield Flag.ODD_DOUBLET, 0.4 * splitting_nm
 
 
 def _of_company(doublet: Doublet) -> Iterator[Finding]:
