@@ -88,9 +88,8 @@ def test_sharp_lines_contradict_room_temperature():
 
 
 def test_something_sharp_on_r1_shows_in_a_faint_r2():
-    fit = fit_ruby(X, detected(ruby(fwhm_nm=0.8) + line(699.95, 0.36, 20_000)))
-    assert fit.status is Status.SUSPECT or fit.r1_nm == pytest.approx(700.0, abs=0.02)
-    assert_honest(fit, 700.0)
+    fit = fit_ruby(X, detected(ruby(fwhm_nm=0.8) + line(699.95, 0.36, 10_000)))
+    assert_suspect(fit, "odd_doublet", 700.0)
 
 
 def test_too_few_pixels_across_the_line():
