@@ -26,7 +26,6 @@ import_extra("aioca", "bluesky")
 from aioca import CANothing  # noqa: E402
 from epicscorelibs.ca.cadef import CAException, Disconnected  # noqa: E402
 from ophyd_async.core import (  # noqa: E402
-    CALCULATE_TIMEOUT,
     Array1D,
     AsyncStatus,
     CalculatableTimeout,
@@ -72,10 +71,10 @@ class _Setting(SignalRW[SignalDatatypeT]):
         return {"fields": [self.name]}
 
     @AsyncStatus.wrap
-    async def set(self, value: Any, timeout: CalculatableTimeout = CALCULATE_TIMEOUT) -> None:
+    async def set(self, value: Any, timeout: CalculatableTimeout = None) -> None:
         gauge = self._gauge()
         name = next(name for name, child in gauge.children() if child is self)
-        async with asyncio.timeout(None if timeout == CALCULATE_TIMEOUT else timeout):
+        async with asyncio.timeout(None if isinstance(timeout, str) else timeout):
             await (await gauge._driver.begin_set(name, self._suffix, value))
 
     async def _send(self, value: Any) -> str:
@@ -113,11 +112,11 @@ class _Link:
         return list(answers)
 
     async def describe(self, name: str) -> Readings:
-        return await self.answer(getattr(self._gauge, name).describe)
+        return dict(await self.answer(getattr(self._gauge, name).describe))
 
     async def put(self, name: str, value: Any) -> Completion:
         setting = getattr(self._gauge, name)
-        task = asyncio.create_task(setting._send(value))
+        task: asyncio.Task[str] = asyncio.create_task(setting._send(value))
         self._puts.add(task)  # the loop keeps only a weak reference
         task.add_done_callback(self._puts.discard)
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ruby_ioc.epics.records import plain
+from ruby_ioc.pvs.text import plain
 from ruby_ioc.station.alarms import Alarm, DropWatch, limit_alarm
 from ruby_ioc.station.measure import subtract_dark
 from ruby_ioc.station.reading import Exposure

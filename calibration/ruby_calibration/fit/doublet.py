@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import log
+from math import log, sqrt
 
 import numpy as np
 
@@ -90,7 +90,7 @@ class Doublet:
             return self.sigmas[0]
         (a, c, *_), (_, b, *_) = self._height_covariance[:2]
         square = (a + b - 2 * c) / (a * b - c * c) if a * b > c * c else 0.0
-        return max(square, 0.0) ** 0.5
+        return sqrt(max(square, 0.0))
 
     @cached_property
     def _height_covariance(self) -> list[list[float]]:
@@ -211,7 +211,7 @@ def loss(simple: Doublet, elaborate: Doublet) -> float:
     usable = simple.frame.usable[simple.window]
     before, after = (float(usable @ fit.problem.residual**2) for fit in (simple, elaborate))
     signal = elaborate.problem.signal(0, len(elaborate.ruby))
-    return float(max(before - after, 0.0) / (usable @ signal**2)) ** 0.5
+    return sqrt(max(before - after, 0.0) / (usable @ signal**2))
 
 
 def as_merged(doublet: Doublet) -> Doublet:

@@ -89,7 +89,7 @@ def _second_difference(y: FloatArray, lag: int) -> FloatArray:
 
 def _roughness(y: FloatArray, lag: int) -> FloatArray:
     """The size of the fourth difference, which passes white noise unchanged and little else."""
-    return np.abs(_second_difference(_second_difference(y, lag), lag)) * 70**-0.5
+    return np.abs(_second_difference(_second_difference(y, lag), lag)) / sqrt(70)
 
 
 def _sigma(y: FloatArray, lag: int) -> float:
@@ -108,7 +108,7 @@ def _sigma(y: FloatArray, lag: int) -> float:
 def _sparse_sigma(roughness: FloatArray) -> float:
     """Noise is spread over the frame, while the lines of a computed spectrum are not."""
     blocks = np.array_split(roughness, min(roughness.size, 8))
-    return float(np.median([block @ block / block.size for block in blocks])) ** 0.5
+    return sqrt(np.median([block @ block / block.size for block in blocks]))
 
 
 def _clipped_mean(squares: FloatArray) -> float:

@@ -54,6 +54,9 @@ class Problem:
     `rows` holds the model's derivative by each parameter, and the residual last.
     """
 
+    normal: FloatArray
+    """The normal matrix, with the priors. It exists from the first `solve` on."""
+
     def __init__(
         self,
         x: FloatArray,
@@ -163,7 +166,7 @@ class Problem:
 
     def _linearise(self, p: list[float]) -> tuple[float, FloatArray]:
         products = (self.rows * self.weight) @ self.rows.T
-        self.normal: FloatArray = products[:-1, :-1] + self._prior
+        self.normal = products[:-1, :-1] + self._prior
         cost, pull = float(products[-1, -1]), [0.0] * len(p)
         for parameter, a, b, mean, sigma in self._ties:
             i, j = PER_LINE * a + parameter, PER_LINE * b + parameter
@@ -216,7 +219,7 @@ _identity = cache(np.eye)
 
 @cache
 def _linear_parameters(size: int) -> NDArray[np.intp]:
-    return np.r_[LOG_HEIGHT:size:PER_LINE, size : size + _BACKGROUND_TERMS].astype(np.intp)
+    return np.array([*range(LOG_HEIGHT, size, PER_LINE), *range(size, size + _BACKGROUND_TERMS)])
 
 
 @cache

@@ -68,7 +68,7 @@ def make_lamp(*gases: str) -> Lamp:
     gap_nm = distance.min(axis=1)
     dominant = _STRONG & ~_STRONG[distance.argmin(axis=1)]
     return Lamp(
-        chance=present * np.where(_STRONG, 0.85, 0.3),
+        chance=np.where(present, np.where(_STRONG, 0.85, 0.3), 0.0),
         gap_nm=gap_nm,
         pull_nm=gap_nm * np.where(dominant, 0.25, 0.5),
     )

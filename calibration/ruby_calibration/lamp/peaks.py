@@ -42,7 +42,8 @@ def find_peaks(counts: FloatArray) -> list[Peak]:
     tops = tops[np.argsort(-net[tops])][: 2 * _MAX_PEAKS]
     widths = scipy.signal.peak_widths(net, tops)[0]
     measured = (
-        _measure(counts, net, top, width, noise) for top, width in zip(tops, widths, strict=True)
+        _measure(counts, net, int(top), width, noise)
+        for top, width in zip(tops, widths, strict=True)
     )
     peaks = [peak for peak in measured if peak]
     if not peaks:
@@ -88,7 +89,7 @@ def _measure(
     # The part of the misfit that is not symmetric about the centre is what can move it.
     mirrored = np.interp(2 * centre - x, x, fit.fun)
     sigma = max(noise / net[top], float(np.std(fit.fun - mirrored)) / np.sqrt(2))
-    statistical = sigma / max(float(np.linalg.norm(fit.jac[:, 0])), 1e-9)
+    statistical = sigma / max(float(np.linalg.norm(np.asarray(fit.jac)[:, 0])), 1e-9)
     # Pixel response and an uneven profile limit any centre, and a clipped line has only its wings.
     systematic = max(0.15, 0.1 * width) if clipped else max(0.03, 0.01 * fwhm)
     err = float(np.hypot(statistical, systematic))

@@ -1,6 +1,7 @@
 """A spectrum made ready for a finder: in order, free of spikes, and with its noise known."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -106,7 +107,7 @@ def ripple(values: FloatArray, lag: float) -> float:
 
 def _row(values: ArrayLike) -> FloatArray:
     try:
-        row = np.ma.asarray(values).squeeze()
+        row: Any = np.ma.asarray(values).squeeze()
         if row.ndim == 1 and row.dtype.kind != "c":
             return np.asarray(row.astype(float).filled(np.nan))
     except (TypeError, ValueError, OverflowError):
@@ -118,14 +119,14 @@ def _spikes(y: FloatArray, noise: FloatArray) -> Mask:
     """Cosmic rays, and hot or dead pixels."""
     spikes = np.zeros(y.size, dtype=bool)
     for width, ratio in _SPIKE_OVER_SHOULDER.items():
-        below = ndimage.grey_opening(y, width + 1, mode="mirror")
-        shoulder = below - ndimage.grey_opening(below, width + 7, mode="mirror")
+        below = ndimage.grey_opening(y, (width + 1,), mode="mirror")
+        shoulder = below - ndimage.grey_opening(below, (width + 7,), mode="mirror")
         top = y - below > np.maximum(_SPIKE_SIGMAS * noise, ratio * (shoulder - noise))
         if top.any():
             raised = y - below > 2 * noise
             spikes |= ndimage.maximum_filter1d(top, 2 * width - 1) & raised
-    above = ndimage.grey_closing(y, 3, mode="mirror")
-    walls = ndimage.grey_closing(above, 9, mode="mirror") - above
+    above = ndimage.grey_closing(y, (3,), mode="mirror")
+    walls = ndimage.grey_closing(above, (9,), mode="mirror") - above
     spikes |= above - y > np.maximum(2 * _SPIKE_SIGMAS * noise, 3.5 * walls)
     return spikes if spikes.mean() < 0.5 else np.zeros_like(spikes)
 
@@ -144,5 +145,5 @@ def _flat_top(y: FloatArray, noise: float) -> Mask:
             # Light has shot noise, and a frame at full scale stands far above its dark noise.
             quiet = top[flat[0] : flat[-1] + 1].mean() > 0.9 and height > 300 * noise
             if steep and (quiet or pixels == 3):
-                return top
+                return np.asarray(top, dtype=bool)
     return np.zeros(y.size, dtype=bool)

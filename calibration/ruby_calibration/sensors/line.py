@@ -113,7 +113,7 @@ def _robust_fit(u: FloatArray, v: FloatArray, used: Mask, noise: float) -> tuple
         if used.sum() < _MIN_FIT_PIXELS:
             raise RejectionError("edge", "Too little of the line is recorded: move the grating")
         fitted = used
-        p = leastsq(
+        p = leastsq(  # type: ignore[call-overload]  # the stub takes no lambda with args
             lambda p, u, v: _profile(p, u)[0] - v,
             p,
             args=(u[used], v[used]),

@@ -56,10 +56,12 @@ class Finding:
             fwhm_nm=self.fwhm * nm_per_cm,
             height_counts=self.height * unit_counts,
             snr=self.snr,
-            model=partial(
-                np.interp, xp=1e7 / (origin_per_cm - x), fp=y * unit_counts, left=nan, right=nan
-            ),
+            model=partial(_interpolate, 1e7 / (origin_per_cm - x), y * unit_counts),
         )
+
+
+def _interpolate(known_nm: FloatArray, counts: FloatArray, wavelength_nm: FloatArray) -> FloatArray:
+    return np.interp(wavelength_nm, known_nm, counts, left=nan, right=nan)
 
 
 SATURATED = Doubt("saturated", "The detector is saturated: expose for less time")

@@ -48,6 +48,7 @@ def export(
 
     from ruby_ioc import pvs
     from ruby_ioc.export import files
+    from ruby_ioc.pvs.results import GAUGES
     from ruby_ioc.service.config import load_config
 
     wanted: set[str] = set(gauges or ())
@@ -56,7 +57,7 @@ def export(
         prefix = prefix or loaded.ioc.prefix
         wanted |= set(loaded.instruments)
     prefix = prefix or SIM_PREFIX
-    table = pvs.table(gauges=[name for name in pvs.GAUGES if name.lower() in wanted])
+    table = pvs.table(gauges=[name for name in GAUGES if name.lower() in wanted])
     texts = files(table, prefix, screen_link)
     _write(folder, {folder / name: text.encode() for name, text in texts.items()}, force)
     print(f"{len(table)} PVs with the prefix {prefix}: {', '.join(texts)}")

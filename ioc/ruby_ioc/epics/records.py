@@ -5,7 +5,6 @@ explicit INVALID, treat unset limits as zero, let any client write their fields,
 stuck, and fail on text outside Latin-1.
 """
 
-import unicodedata
 from collections.abc import Callable
 from math import nan
 from typing import Any
@@ -17,6 +16,7 @@ from caproto import AccessRights, AlarmSeverity, AlarmStatus, ChannelType, Subsc
 from ruby_ioc.pvs.feed import Update
 from ruby_ioc.pvs.put import open_to_all
 from ruby_ioc.pvs.pv import PV, Kind
+from ruby_ioc.pvs.text import plain
 
 MayWrite = Callable[[str, str], bool]
 """Of the host and user that a client claims to be."""
@@ -44,16 +44,6 @@ _PROPERTIES = {
     "DRVL": "lower_ctrl_limit",
 }
 _SEVERITIES = ("NO_ALARM", "MINOR", "MAJOR", "INVALID")
-_SPELLED = str.maketrans(
-    {"λ": "lambda", "σ": " sigma", "−": "-", "–": "-", "⁻": "-", "µ": "u", "Ω": "Ohm", "±": "+/-"}
-)
-
-
-def plain(text: str) -> str:
-    """ASCII, which every client can show."""
-    decomposed = unicodedata.normalize("NFKD", text.translate(_SPELLED))
-    letters = "".join(c for c in decomposed if not unicodedata.combining(c))
-    return " ".join(letters.encode("ascii", "replace").decode().replace("\0", "?").split())
 
 
 class Channel(ca.ChannelData):

@@ -27,7 +27,8 @@ import numpy as np
 from caproto.asyncio import server
 from caproto.server.common import DisconnectedCircuit
 
-from ruby_ioc.epics.records import Channel, Record, plain
+from ruby_ioc.epics.records import Channel, Record
+from ruby_ioc.pvs.text import plain
 from ruby_ioc.station.settings import RequestError
 
 _SUBSCRIPTION_ID = struct.Struct("!I")  # the last field of a message's first 16 bytes

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ruby_ioc import pvs
 from ruby_ioc.pvs.pv import PV, Kind
+from ruby_ioc.pvs.results import GAUGES
 
 _INTRODUCTION = """\
 # Process variables
@@ -33,7 +34,7 @@ _FIRST = ("Results", "Acquisition", "Gauge", "Laser")
 
 def page() -> str:
     """Every PV that any bench can have."""
-    table = pvs.table(simulation=True, gauges=pvs.GAUGES)
+    table = pvs.table(simulation=True, gauges=GAUGES)
     readbacks = {f"{pv.name}_RBV" for pv in table if pv.write}
     parts = [_INTRODUCTION]
     for title in dict.fromkeys([*_FIRST, *(pv.group for pv in table)]):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from itertools import product
-from typing import Any
+from typing import Any, cast
 
 import bluesky.plan_stubs as bps
 import bluesky.plans as bp
@@ -101,7 +101,7 @@ def find_ruby(
             *(y_motor, ys[0], ys[-1], num),
             *(x_motor, xs[0], xs[-1], num),
             snake_axes=False,  # so that backlash is the same in every row
-            per_step=visit,
+            per_step=cast(Any, visit),  # its hint has more arguments than it checks for
             md={"plan_name": "find_ruby", **(md or {})},
         )
     finally:

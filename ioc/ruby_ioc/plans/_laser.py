@@ -78,7 +78,7 @@ class SuspendOnLaserTrip(SuspenderBase):
 
     def __init__(self, gauge: Gauge, *, sleep: float = 0) -> None:
         driver_of(gauge)
-        super().__init__(gauge.interlock, sleep=sleep, post_plan=self._wait_for_light)
+        super().__init__(gauge.interlock, sleep=sleep, post_plan=self._wait_for_light)  # type: ignore[no-untyped-call]
         self._gauge = gauge
 
     def __repr__(self) -> str:

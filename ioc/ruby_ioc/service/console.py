@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from ruby_ioc.epics.records import plain
+from ruby_ioc.pvs.text import plain
 from ruby_ioc.station.state import State
 
 log = logging.getLogger(__name__)

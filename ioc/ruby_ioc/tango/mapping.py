@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from math import nan
 from typing import Any
 
-from ruby_ioc.epics.records import plain
 from ruby_ioc.pvs.feed import Changes, Update
 from ruby_ioc.pvs.pv import PV, Kind
+from ruby_ioc.pvs.text import plain
 from ruby_ioc.station.alarms import Severity
 from ruby_ioc.station.state import State
 from ruby_ioc.tango.messages import Attribute, Command, Picture, Sample
