@@ -138,6 +138,12 @@ def test_real_samarium_without_its_main_line_gets_no_value():
         assert_rejected(fit_ruby(spectrum.wavelength_nm[seen], spectrum.counts[seen]))
 
 
+def test_rubys_own_n_lines_get_no_value_when_r1_is_off_the_detector():
+    counts = detected(ruby(720.0, height=50_000) + line(726.7, 1.0, 900) + line(729.9, 1.0, 1500))
+    assert_good(fit_ruby(X, counts), 720.0)
+    assert_rejected(fit_ruby(X[X > 723], counts[X > 723]))
+
+
 def test_an_axis_in_another_unit():
     assert_rejected(fit_ruby(10 * X, detected(ruby())), "out_of_range")
 

@@ -1,11 +1,9 @@
-"""RUBY_IOC_FRAMES=3000 gives the figures in the manual."""
-
-import os
 import time
 
 import numpy as np
 import pytest
 
+from benchmarks.sensors_hard import lamp_errors_pixels
 from ruby_calibration.errors import InputError
 from ruby_calibration.files import read_spectra
 from ruby_calibration.lamp import LAMP_LINES_NM, calibrate_lamp
@@ -14,7 +12,7 @@ from ruby_hardware.simulation.detector import Detector
 from tests.lamp.lamps import expose, grating_axis, hard_exposure, lamp_heights, worst_error_pixels
 from tests.support.common import shared
 
-LAMPS = int(os.environ.get("RUBY_IOC_FRAMES", "40")) // 10
+LAMPS = 12
 GASES = ("neon", "argon")
 AXIS_NM = grating_axis(2048, 705, 90)
 
@@ -76,13 +74,7 @@ def test_the_simulated_lamp(gas):
 
 @pytest.mark.parametrize(("has_axis", "least", "limit"), [(True, 0.9, 1), (False, 0.6, 3)])
 def test_hard_lamps_are_right_or_refused(has_axis, least, limit):
-    errors = []
-    for seed in range(LAMPS):
-        rng = np.random.default_rng(seed)
-        counts, true_nm, approximate_nm = hard_exposure(rng, *lamp_heights(rng, GASES[seed % 2]))
-        if calibration := attempt(counts, approximate_nm if has_axis else None):
-            errors.append(worst_error_pixels(calibration, true_nm))
-    print(f"\n{has_axis=}: {len(errors)} of {LAMPS}, pixels", np.quantile(errors, [0.5, 0.95, 1]))
+    errors = lamp_errors_pixels(LAMPS, has_axis=has_axis)
     assert len(errors) > least * LAMPS
     assert max(errors) < limit
 

@@ -14,12 +14,15 @@ _LEAST_PERIODS = 2.5
 _MOST_POINTS = 300
 _LAMP_OFFSET_NM = 0.5
 """By how much an axis may be out, for a lamp to be known by its wavelengths."""
+_N_LINES_APART_PER_CM = (55.0, 72.0)
+_N1_FROM_R1_NM = 10.0
 _LEAST_BOXES = 12
 
 
 def is_impostor(doublet: Doublet) -> bool:
-    """Whether a lamp, clutter, fringes or a brighter emitter explain the candidate."""
-    return _is_lamp(doublet) or _is_sideband(doublet) or _is_clutter(doublet) or _is_fringe(doublet)
+    """Whether a lamp, a brighter emitter, clutter or fringes explain the candidate."""
+    tests = (_is_lamp, _is_sideband, _are_n_lines, _is_clutter, _is_fringe)
+    return any(test(doublet) for test in tests)
 
 
 def _is_lamp(doublet: Doublet) -> bool:
@@ -63,6 +66,16 @@ def _is_sideband(doublet: Doublet) -> bool:
         and line.fwhm_nm > 0.45
         for line in doublet.others
     )
+
+
+def _are_n_lines(doublet: Doublet) -> bool:
+    """Ruby's chromium pairs give two sharp lines, which stand alone once R1 is off the detector."""
+    r1, r2 = doublet.r1, doublet.r2
+    if r2 is None or identity.blur(r1, r2) > 0.42:
+        return False
+    low, high = _N_LINES_APART_PER_CM
+    is_r1_hidden = r1.nm - _N1_FROM_R1_NM < doublet.frame.x[0] + 1.5
+    return bool(is_r1_hidden and low < identity.splitting_per_cm(r1, r2) < high)
 
 
 def _is_clutter(doublet: Doublet) -> bool:
