@@ -44,7 +44,7 @@ class Ioc(Model):
 
     prefix: Annotated[str, AfterValidator(check_prefix)]
     state_dir: Place | None = None
-    max_publish_hz: float = Field(25.0, ge=1, le=500)
+    max_publish_hz: float = Field(20.0, ge=1, le=500)
     writers: list[Annotated[str, AfterValidator(_writer)]] | None = None
     scale_files: list[Place] = Field(default_factory=list)
     simulated: bool = False

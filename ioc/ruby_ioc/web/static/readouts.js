@@ -112,11 +112,9 @@ function showFacts({ reading: r, line_name, lambda0_source, temperature_source }
     ["Width", position(r.fwhm_nm, r.fwhm_nm && (1e7 * r.fwhm_nm) / r.r1_nm ** 2)],
     ...(r.sensor === "ruby" ? [["Hydrostaticity", r.hydrostaticity]] : []),
   ];
-  const cells = ([name, value, note = ""]) => [
-    element("dt", "", name),
-    element("dd", "", element("small", "", note), value),
-  ];
-  fill("facts", facts.flatMap(cells));
+  const row = ([name, value, note = ""]) =>
+    element("div", "", element("dt", "", name), element("dd", "", element("small", "", note), value));
+  fill("facts", facts.map(row));
 }
 
 /** `rate` and `peak` are in counts/s. Without a fit, the rate is the brightest feature's. */
