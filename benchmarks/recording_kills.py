@@ -54,7 +54,7 @@ def main() -> None:
         f"{sum(frames)} whole frames; from the last one to the kill: "
         f"median {statistics.median(lost_s):.2f} s, worst {max(lost_s):.2f} s"
     )
-    sys.exit(max(lost_s) > 1)
+    sys.exit(int(max(lost_s) > 1))
 
 
 if __name__ == "__main__":
