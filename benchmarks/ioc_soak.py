@@ -1,6 +1,8 @@
 """Random faults at full speed: `python -m benchmarks.ioc_soak [MINUTES]`.
 
-Exits with 1 if a pressure without an alarm was wrong, or memory grew.
+Exits with 1 if memory grew, or a pressure without an alarm was wrong. As for the fit, wrong is
+beyond both a tolerance and 5 times the published error: one fault dims the ruby until noise alone
+reaches the tolerance. Misses beyond the tolerance alone are counted too.
 """
 
 import bisect
@@ -67,13 +69,11 @@ class Soak:
         self.ioc.until(name, wanted)
         self.seconds[what].append(time.monotonic() - start_s)
 
-    def is_wrong(self, sample: Sample, next_time_s: float) -> bool:
-        """Unless the cell had that pressure between this frame's stamp and the next one's."""
+    def miss_gpa(self, sample: Sample, next_time_s: float) -> float:
+        """From the nearest pressure that the cell had between this frame's stamp and the next."""
         first = bisect.bisect_right(self.truth, sample.time_s, key=lambda change: change[1]) - 1
         last = bisect.bisect_right(self.truth, next_time_s, key=lambda change: change[0])
-        return not any(
-            abs(sample.value - change[2]) < TOLERANCE_GPA for change in self.truth[first:last]
-        )
+        return min(abs(sample.value - change[2]) for change in self.truth[first:last])
 
 
 def main(minutes: float) -> int:
@@ -84,7 +84,8 @@ def main(minutes: float) -> int:
         with Ioc(config) as ioc, subscribers(ioc.prefix, 1):
             ioc.put("LaserEnable", "On")
             ioc.until("FitStatus", "Good")
-            soak, pressures, memory_mb = Soak(ioc, bench), ioc.monitor("Pressure"), []
+            errors, pressures = ioc.monitor("PressureErr"), ioc.monitor("Pressure")
+            soak, memory_mb = Soak(ioc, bench), []
             end_s = time.monotonic() + 60 * minutes
             while time.monotonic() < end_s:
                 soak.disturb()
@@ -95,12 +96,21 @@ def main(minutes: float) -> int:
             frames, log_lines = ioc.get("ArrayCounter_RBV"), ioc.output.count("\n")
             ioc.unsubscribe()
 
-    pairs = [(a, b) for a, b in itertools.pairwise(pressures) if a.severity == NO_ALARM]
-    wrong = [sample for sample, after in pairs if soak.is_wrong(sample, after.time_s)]
+    error_gpa = {sample.time_s: sample.value for sample in errors}
+    misses = [
+        # A frame whose error did not arrive gets no allowance.
+        (soak.miss_gpa(sample, after.time_s), error_gpa.get(sample.time_s, 0.0))
+        for sample, after in itertools.pairwise(pressures)
+        if sample.severity == NO_ALARM
+    ]
+    far = [(miss, error) for miss, error in misses if not miss < TOLERANCE_GPA]
+    wrong = [(miss, error) for miss, error in far if not miss < 5 * error]
     fifth = len(memory_mb) // 5
     early, late = statistics.mean(memory_mb[fifth : 2 * fifth]), statistics.mean(memory_mb[-fifth:])
     print(f"{len(memory_mb)} faults, {frames} frames, {log_lines} lines of log")
-    print(f"{len(pairs)} pressures without an alarm were checked; {len(wrong)} wrong", *wrong[:5])
+    print(f"{len(misses)} pressures without an alarm were checked; {len(wrong)} wrong", *wrong[:5])
+    print(f"{len(far)} missed by over {TOLERANCE_GPA} GPa", end="; ")
+    print("the worst by {:.3f} GPa, with an error of {:.3f}".format(*max(misses)))
     print(f"Memory: peak {max(memory_mb):.0f} MB; last fifth / second fifth {late / early:.3f}")
     for what, seconds in sorted(soak.seconds.items()):
         print(f"{what}: worst of {len(seconds)} {max(seconds):.2f} s")
