@@ -264,6 +264,7 @@ class Station:
 
     def _show_laser(self, laser: LaserState) -> None:
         with self.board.lock:
+            self._show_cell()  # first: a trip is published at once, and a later state may wait
             reading = self.board.state.reading
             if laser.problem and reading.verdict is not Verdict.NO_DATA:
                 alarm = Alarm.LOST if laser.trouble else Alarm.REJECTED
@@ -274,7 +275,6 @@ class Station:
                 self._results.invalidate(Alarm.UNDEFINED, "No frame yet", laser=laser)
             else:
                 self.board.update(laser=laser)
-            self._show_cell()
 
     def _keep_house(self, closing: threading.Event) -> None:
         started_s, late_ticks = time.monotonic(), 0
