@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from ruby_hardware.emulators.dpo2024b import ScopeEmulator
+from ruby_hardware.emulators.meters import MultimeterEmulator, Pm100Emulator
 from ruby_hardware.simulation import SimulatedBench
 from tests.hardware.rigs import needs_pty, rig
 from tests.support.common import wait_until
@@ -68,3 +70,29 @@ def test_lake_shores_own_driver_reads_the_336():
             assert controller.model_number == "MODEL336"
             assert controller.get_kelvin_reading("A") == 77.25
             assert controller.get_input_reading_status("B").sensor_units_overrange
+
+
+# PyMeasure and pylablib are too heavy to install for every run. These are the questions that they
+# ask and our drivers do not.
+
+
+def test_the_pm100_gives_the_range_of_its_sensor():
+    meter = Pm100Emulator(lambda: 5.0, 532.0)
+    replies = [float(meter.answer(f"SENS:CORR:WAV? {end}")) for end in ("MIN", "MAX", "")]
+    assert replies == [400, 1100, 1064]
+
+
+def test_the_multimeter_selects_and_reads_at_once():
+    meter = MultimeterEmulator(lambda: 147.6)
+    assert float(meter.answer("MEAS:FRES? DEF,DEF")) == 147.6
+    assert meter.answer(":SENS:FRES:RANG:AUTO 0;*ESR?") == "0"
+
+
+def test_the_scope_gives_its_whole_preamble_in_order():
+    scope = ScopeEmulator(np.sin)
+    assert scope.answer("HEADER OFF;:DATA:ENCDG RIBINARY;:DATA:ENCDG?") == "RIBINARY"
+    fields = scope.answer(":WFMO?").split(";")
+    assert (fields[0], fields[2], fields[3]) == ("1", "BINARY", "RI")
+    places = {"NR_P": 6, "XIN": 9, "XZE": 10, "PT_O": 11, "YMU": 13, "YOF": 14, "YZE": 15}
+    for name, place in places.items():
+        assert fields[place] == scope.answer(f":WFMO:{name}?")

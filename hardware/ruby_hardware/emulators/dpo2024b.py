@@ -25,6 +25,11 @@ _CHOICES = {
     "DATa:COMPosition": ("COMPOSITE_YT",),
 }
 """The first of each is in force at power-up."""
+_PREAMBLE = (
+    *("BYT_Nr", "", "ENCdg", "BN_Fmt", "", "", "NR_Pt", "", ""),
+    *("XINcr", "XZEro", "PT_Off", "", "YMUlt", "YOFf", "YZEro"),
+)
+"""The fields in their order. Those left blank are not emulated."""
 
 
 class ScopeEmulator(ScpiEmulator):
@@ -47,19 +52,15 @@ class ScopeEmulator(ScpiEmulator):
     def commands(self) -> Commands:
         return {
             **{name: partial(self._choose, name) for name in _CHOICES},
+            **{f"{name}?": partial(self._chosen, name) for name in _CHOICES},
             **{f"SELect:{name}": partial(self._display, name) for name in _CHOICES["DATa:SOUrce"]},
             "ACQuire:STATE": self._run,
             "ACQuire:STATE?": lambda _: int(self._is_running()),
             "DATa:STARt": lambda first: self._span.update(start=int(first)),
             "DATa:STOP": lambda last: self._span.update(stop=int(last)),
             "DATa:COMPosition:AVAILable?": lambda _: "COMPOSITE_YT,COMPOSITE_ENV",
-            "WFMOutpre:NR_Pt?": lambda _: self._sent(self._volts).size,
-            "WFMOutpre:XINcr?": lambda _: f"{_SPAN_S / self._points:E}",
-            "WFMOutpre:XZEro?": lambda _: f"{_START_S:E}",
-            "WFMOutpre:PT_Off?": lambda _: 1 - self._span["start"],
-            "WFMOutpre:YMUlt?": lambda _: f"{_VOLTS_PER_LEVEL / self._level:E}",
-            "WFMOutpre:YOFf?": lambda _: f"{_ZERO_LEVEL * self._level:E}",
-            "WFMOutpre:YZEro?": lambda _: "0.0E+0",
+            **{f"WFMOutpre:{name}?": partial(self._field, name) for name in _PREAMBLE if name},
+            "WFMOutpre?": lambda _: ";".join(self._preamble().get(name, "") for name in _PREAMBLE),
             "CURVe?": lambda _: self._curve(),
         }
 
@@ -78,6 +79,26 @@ class ScopeEmulator(ScpiEmulator):
 
     def _choose(self, name: str, argument: str) -> None:
         self._set[name] = choice(argument, *_CHOICES[name])
+
+    def _chosen(self, name: str, argument: str) -> str:
+        return self._set[name]
+
+    def _field(self, name: str, argument: str) -> str:
+        return self._preamble()[name]
+
+    def _preamble(self) -> dict[str, str]:
+        return {
+            "BYT_Nr": self._set["DATa:WIDth"],
+            "ENCdg": "BINARY",
+            "BN_Fmt": "RI",
+            "NR_Pt": str(self._sent(self._volts).size),
+            "XINcr": f"{_SPAN_S / self._points:E}",
+            "XZEro": f"{_START_S:E}",
+            "PT_Off": str(1 - self._span["start"]),
+            "YMUlt": f"{_VOLTS_PER_LEVEL / self._level:E}",
+            "YOFf": f"{_ZERO_LEVEL * self._level:E}",
+            "YZEro": "0.0E+0",
+        }
 
     def _display(self, name: str, state: str) -> None:
         on = choice(state, "ON", "OFF") == "ON"

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from ruby_hardware.emulators.scpi import Commands, ScpiEmulator, choice, ignore
 
 _OVERLOAD = 9.9e37
+_SENSOR_NM = {"MIN": 400.0, "MAX": 1100.0}
 
 
 class Pm100Emulator(ScpiEmulator):
@@ -32,7 +33,9 @@ class Pm100Emulator(ScpiEmulator):
                 "S121C,EMU00004,01-Jan-2026,1,18,289" if self.has_sensor else "no sensor,,,0,0,0"
             ),
             "SENSe:CORRection:WAVelength": self._set_wavelength,
-            "SENSe:CORRection:WAVelength?": lambda _: f"{self.wavelength_nm:E}",
+            "SENSe:CORRection:WAVelength?": lambda end: (
+                f"{_SENSOR_NM[end] if end else self.wavelength_nm:E}"
+            ),
             "SENSe:POWer:UNIT": lambda unit: setattr(self, "unit", choice(unit, "W", "DBM")),
             "SENSe:POWer:UNIT?": lambda _: self.unit,
             "SENSe:POWer:RANGe:AUTO": ignore,
@@ -41,7 +44,7 @@ class Pm100Emulator(ScpiEmulator):
         }
 
     def _set_wavelength(self, text: str) -> None:
-        if not 400 <= float(text) <= 1100:
+        if not _SENSOR_NM["MIN"] <= float(text) <= _SENSOR_NM["MAX"]:
             raise ValueError(text)
         self.wavelength_nm = float(text)
 
@@ -98,11 +101,20 @@ class MultimeterEmulator(ScpiEmulator):
     def commands(self) -> Commands:
         return {
             "SYSTem:REMote": ignore,
-            "CONFigure:FRESistance": lambda _: self._set_range("1e8"),
+            "CONFigure:FRESistance": self._configure,
+            "SENSe:FRESistance:RANGe:AUTO": ignore,
             "SENSe:FRESistance:RANGe": self._set_range,
             "SENSe:FRESistance:NPLCycles": ignore,
             "READ?": lambda _: f"{self._measure():+.8E}",
+            "MEASure:FRESistance?": self._configure_and_read,
         }
+
+    def _configure(self, argument: str) -> None:
+        self._set_range("1e8")
+
+    def _configure_and_read(self, argument: str) -> str | None:
+        self._configure(argument)
+        return self.answer("READ?")
 
     def _set_range(self, text: str) -> None:
         self._range_ohm = float(text)
