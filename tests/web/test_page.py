@@ -160,6 +160,25 @@ def test_the_page_follows_the_cell_with_nothing_from_elsewhere(sim, page):
         expect(page.locator(name)).to_be_in_viewport(ratio=1)
 
 
+def spilling(page):
+    """The lines of text that are wider than their place."""
+    return page.evaluate(
+        """() => [...document.querySelectorAll("header, p, .heading, li, dl > div")]
+            .filter(line => line.scrollWidth > line.clientWidth)
+            .map(line => line.innerText)"""
+    )
+
+
+@pytest.mark.parametrize("width", [320, 360, 721, 1051])  # phones, and the narrowest of each layout
+def test_the_longest_numbers_stay_in_their_place(sim, page, width):
+    page.set_viewport_size({"width": width, "height": 740})
+    for pressure_gpa, accuracy in [(30, r"± 0\.75 GPa"), (145, r"± 3\.6 GPa")]:
+        sim.put("Sim:Pressure", pressure_gpa)
+        shows(page, scale_error=re.compile(accuracy))
+        assert spilling(page) == []
+        assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
 def test_the_peak_is_held_whatever_the_exposure(sim, page):
     sim.put("Sim:Brightness", 0.5)
     until_near(page, "#of-peak", 50, 4)
