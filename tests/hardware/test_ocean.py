@@ -108,6 +108,21 @@ def test_a_legacy_unit_is_moved_from_its_power_up_rate():
         assert peak_gpa(bench.driver.acquire(0.02, NEVER)) == pytest.approx(10, abs=0.5)
 
 
+def test_a_late_spectrum_is_not_taken_for_the_answer_to_the_next_request():
+    with rig("qe-pro") as bench:
+        respond, last_replies = bench.emulator.respond, {}
+
+        def with_the_last_reply_first(request):
+            kind = obp.decode(request).type
+            late, last_replies[kind] = last_replies.get(kind, b""), respond(request)
+            return late + last_replies[kind]
+
+        bench.emulator.respond = with_the_last_reply_first
+        for gpa in (10, 40, 20):
+            bench.cell.pressure_gpa = gpa
+            assert peak_gpa(bench.driver.acquire(0.02, NEVER)) == pytest.approx(gpa, abs=0.5)
+
+
 def test_a_detector_that_buffers_frames_is_not_believed():
     with pytest.raises(InstrumentError, match="faster than the exposure allows"):
         FreeRun().frame(lambda longest_s: "an old frame", 10.0)

@@ -108,6 +108,17 @@ def test_also_for_a_client_that_has_paused_its_monitors(sim, raw):
     assert raw.values(watching)[-1] == pytest.approx(20, abs=0.1)
 
 
+def test_also_when_the_rate_is_capped(tmp_path):
+    with (
+        SimulatedBench() as bench,
+        Ioc(write_config(tmp_path / "ioc.toml", bench, ioc={"max_publish_hz": 1})) as ioc,
+    ):
+        refusals = ioc.monitor("RefusalCounter_RBV")
+        for count in range(1, 6):
+            assert not ioc.try_put("AcquirePeriod", -1)
+            assert refusals[-1].value == count
+
+
 def test_the_counter_is_written_last(sim, raw):
     channels = [raw.channel(name) for name in ("ArrayCounter_RBV", "Pressure", "FitCurve")]
     counter, *others = subscriptions = [channel.subscribe() for channel in channels]

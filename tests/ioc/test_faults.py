@@ -45,6 +45,16 @@ def test_a_spectrometer_lost_while_idle_is_noticed(sim):
     assert sim.until("Pressure", math.isnan).severity == INVALID
 
 
+def test_an_abort_frees_the_spectrometer_so_that_its_loss_is_noticed(sim):
+    sim.put("AcquireTime", 60)
+    trigger = sim.begin_put("Acquire", 1)
+    sim.until("Acquire_RBV", "Acquire")
+    sim.put("Acquire", 0)
+    assert trigger.wait()
+    sim.put("Sim:SpectrometerFault", "Silent")
+    wait_until(lambda: sim.severity("SpectrometerStatus") == MAJOR, 30)
+
+
 def test_absent_at_start_up_and_power_cycled_later(tmp_path):
     with SimulatedBench() as bench:
         for kind in ("spectrometer", "laser"):
@@ -89,14 +99,16 @@ scan.measure = stalling
 """
 
 
-def test_the_watchdog_invalidates_a_stalled_loop_and_drops_its_late_frame(tmp_path):
+@pytest.mark.parametrize("triggered", [False, True])  # a trigger, too, drops the stalled frame
+def test_the_watchdog_invalidates_a_stalled_loop_and_drops_its_late_frame(tmp_path, triggered):
     flag = tmp_path / "stall"
     with Ioc("--sim", prelude=STALL_THE_LOOP.format(flag=str(flag))) as ioc:
         ioc.until("FitStatus", "Good")
         flag.touch()
         assert ioc.until("Pressure", math.isnan).severity == INVALID
         assert "overdue" in ioc.message
-        assert ioc.trigger().severity == INVALID
+        if triggered:
+            assert ioc.trigger().severity == INVALID
 
         pressures = ioc.monitor("Pressure")
         ioc.put("Sim:Pressure", 30)

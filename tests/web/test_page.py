@@ -17,7 +17,7 @@ from ruby_ioc.web.server import serving_web
 from tests.support.common import wait_until
 from tests.support.ioc import Ioc, write_config
 from tests.support.ports import free_port
-from tests.web.states import state
+from tests.support.states import state
 
 NO_NUMBER = "–––"
 PORT = free_port()

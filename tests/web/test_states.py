@@ -14,7 +14,7 @@ from ruby_ioc.web.document import reading_document
 from ruby_ioc.web.history import History, Moment
 from ruby_ioc.web.server import address, serving_web
 from tests.support.ports import free_port
-from tests.web.states import NM, START_S, at, state
+from tests.support.states import NM, START_S, at, state
 
 
 def freshness(history, now):
