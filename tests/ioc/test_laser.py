@@ -114,6 +114,15 @@ def test_a_signal_ends_with_the_laser_off(bench, tmp_path, name):
     assert bench.cell.true_power_mw == 0
 
 
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_also_a_signal_that_was_blocked_at_the_start_as_under_procserv(bench, tmp_path, name):
+    block = f"import signal; signal.pthread_sigmask(signal.SIG_BLOCK, [signal.{name}])"
+    with Ioc(write_config(tmp_path / "ioc.toml", bench), prelude=block) as ioc:
+        emitting(ioc, bench)
+        assert ioc.stop(getattr(signal, name)) == 0
+    assert bench.cell.true_power_mw == 0
+
+
 BREAK_THE_LOOP = """
 import ruby_ioc.station.scan as scan
 measure = scan.measure

@@ -43,10 +43,13 @@ class Options:
 def on_stop_signal() -> Callable[[], bool]:
     """Catch the signals that ask a process to end. Returns whether one has come."""
     received = []
-    for name in _STOP_SIGNALS:
-        if hasattr(signal, name):
-            # A handler runs between two lines of the main thread, so it must take no lock.
-            signal.signal(getattr(signal, name), lambda number, _: received.append(number))
+    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
+    for number in numbers:
+        # A handler runs between two lines of the main thread, so it must take no lock.
+        signal.signal(number, lambda caught, _: received.append(caught))
+    if hasattr(signal, "pthread_sigmask"):
+        # procServ starts its child with SIGTERM and SIGHUP blocked.
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, numbers)
     return lambda: bool(received)
 
 
