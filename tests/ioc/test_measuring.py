@@ -195,3 +195,23 @@ def test_other_sensors_keep_a_reference_of_their_own(sim, sensor, pressure_gpa, 
     assert sim.control("Lambda0")["units"] == sim.get("LinePosition.EGU") == units
     sim.put("Sensor", "ruby")
     assert sim.get("Lambda0_RBV") == 694.31
+
+
+# As on a busy computer, or from a network disk: longer than the watchdog gives a fit.
+LOAD_SLOWLY = """
+import sys, time
+class Slow:
+    def find_spec(name, path=None, target=None):
+        if name == "ruby_calibration.sensors.finders":
+            print("loading slowly", flush=True)
+            time.sleep(2.5)
+sys.meta_path.insert(0, Slow)
+"""
+
+
+def test_the_first_frame_of_another_sensor_does_not_wait_for_its_code():
+    with Ioc("--sim", prelude=LOAD_SLOWLY) as ioc:
+        ioc.single(0.1)
+        ioc.put("Sensor", "samarium")
+        assert ioc.trigger().value == pytest.approx(10, abs=0.1), ioc.message
+        assert "loading slowly" in ioc.output

@@ -1,5 +1,6 @@
 """Hands a spectrum to its sensor's finder."""
 
+from importlib import import_module
 from math import nan
 
 from numpy.typing import ArrayLike
@@ -35,6 +36,12 @@ def fit_spectrum(
     from ruby_calibration.sensors.finders import find
 
     return find(Sensor(sensor), wavelength_nm, counts, laser_nm, temperature_k, saturation)
+
+
+def load_finder(sensor: Sensor) -> None:
+    """Do now the slow import that this sensor's first fit would otherwise wait for."""
+    if sensor != Sensor.RUBY:
+        import_module("ruby_calibration.sensors.finders")
 
 
 def line_position(sensor: Sensor, fit: Fit, laser_nm: float | None = None) -> tuple[float, float]:

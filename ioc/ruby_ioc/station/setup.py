@@ -11,6 +11,7 @@ from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
 from ruby_calibration.lamp import AxisCalibration
 from ruby_calibration.optical import Gauge, Scale, default_scale, get_scale
+from ruby_calibration.sensors.dispatch import load_finder
 from ruby_ioc.station.settings import LampAxis, Origin, Settings, TemperatureSource
 
 _SAME_SPAN_NM = 0.01
@@ -97,6 +98,7 @@ def resolve(settings: Settings, site: Site) -> Setup:
         raise InputError(f"{settings.sensor} needs laser.wavelength_nm in the configuration")
     if settings.auto_exposure_min_s > settings.auto_exposure_max_s:
         raise InputError("the shortest automatic exposure cannot be longer than the longest")
+    load_finder(settings.sensor)  # in the scan loop, the watchdog would take it for a stall
     reference = settings.sensor_reference
     axis = _lamp_axis(settings.lamp_axis) if settings.lamp_axis else site.axis
     usual = TemperatureSource.THERMOMETER if site.has_thermometer else TemperatureSource.TYPED
