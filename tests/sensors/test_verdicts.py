@@ -179,3 +179,12 @@ def test_no_damage_raises_or_warns(sensor, at, junk, thinning):
     damaged = Scene(scene.wavelength_nm[::thinning], counts[::thinning], scene.truth)
     fit, position, err = measure(sensor, damaged)
     assert np.isfinite([position, err]).all() == (fit.status != "rejected")
+
+
+def test_ripples_on_the_band_do_not_make_the_anvils_line_samariums():
+    ripples = 0.025 * (voigt(SHIFT, 1540, 9) + voigt(SHIFT, 1620, 9))
+    light = anvil(1730, plateau=1.0) + ripples
+    nm = 1e7 / (1e7 / 640 - SHIFT)  # a red laser puts the band in samarium's range
+    fit = fit_spectrum("diamond", nm, noisy(nm, light, peak=200_000).counts, laser_nm=640)
+    assert fit.status == "good", fit.message
+    assert 1e7 / 640 - 1e7 / fit.r1_nm == pytest.approx(1730, abs=1)

@@ -30,6 +30,7 @@ _MERGED_RUBY_FOOT_PER_CM = 13.0
 _NARROW_BAND_PER_CM = 70.0
 _BASELINE_PER_CM = 100.0
 _MIN_SHARE_OF_BAND, _NOTABLE_SHARE_OF_BAND = 0.005, 0.03
+_RIPPLE_SHARE_OF_EDGE = 0.05
 _GOOD_SIGMAS = 12.0
 _GOOD_FWHM_PER_CM = 45.0
 
@@ -61,7 +62,7 @@ def find_diamond(frame: Frame) -> Finding:
     _refuse_fringes(rises, onset, edge)
     if edge.position - onset.position < _NARROW_BAND_PER_CM:
         _refuse_other_lines(peaks, onset, edge, height)
-    _refuse_fluorescence(peaks, onset)
+    _refuse_fluorescence(peaks, onset, edge)
     doubts += _doubts_of_the_edge(frame, edge)
     shown = frame.between(onset.position - 50, edge.position + 50)
     return Finding(
@@ -167,7 +168,7 @@ def _refuse_fringes(rises: list[Step], onset: Step, edge: Step) -> None:
         raise RejectionError("fringes", "Fringes hide the band: subtract a background, or refocus")
 
 
-def _refuse_fluorescence(peaks: list[Peak], onset: Step) -> None:
+def _refuse_fluorescence(peaks: list[Peak], onset: Step, edge: Step) -> None:
     """A red laser puts the band where ruby and samarium shine."""
     if not peaks or peaks[0].nm < SAMARIUM_NM[0]:
         return
@@ -175,7 +176,10 @@ def _refuse_fluorescence(peaks: list[Peak], onset: Step) -> None:
     merged = peaks[0].nm > RUBY_FROM_NM and onset.fwhm > np.hypot(
         _MERGED_RUBY_FOOT_PER_CM, 2 * onset.scale
     )
-    if merged or ruby_doublet(peaks) or is_samarium(peaks[0], peaks):
+    # The shot noise of a bright band has bumps, which could pass for samarium's weaker lines.
+    ripple = _RIPPLE_SHARE_OF_EDGE * edge.height
+    lines = [p for p in peaks if p.height > ripple or p.position > edge.position]
+    if merged or ruby_doublet(peaks) or is_samarium(peaks[0], lines):
         raise RejectionError(
             "fluorescence", "This looks like ruby or samarium: move the beam, or change the sensor"
         )
