@@ -46,11 +46,7 @@ def test_a_spectrometer_lost_while_idle_is_noticed(sim):
 
 
 def test_an_abort_frees_the_spectrometer_so_that_its_loss_is_noticed(sim):
-    sim.put("AcquireTime", 60)
-    trigger = sim.begin_put("Acquire", 1)
-    sim.until("Acquire_RBV", "Acquire")
-    sim.put("Acquire", 0)
-    assert trigger.wait()
+    sim.abort_a_long_exposure()
     sim.put("Sim:SpectrometerFault", "Silent")
     wait_until(lambda: sim.severity("SpectrometerStatus") == MAJOR, 30)
 

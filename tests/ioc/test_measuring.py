@@ -128,11 +128,7 @@ def test_a_second_trigger_is_not_served_by_the_first_ones_frame(sim):
 
 
 def test_abort_ends_a_long_exposure_and_completes_its_put_as_invalid(sim):
-    sim.put("AcquireTime", 60)
-    trigger = sim.begin_put("Acquire", 1)
-    sim.until("Acquire_RBV", "Acquire")
-    sim.put("Acquire", 0)
-    assert trigger.wait()
+    sim.abort_a_long_exposure()
     assert (sim.severity("Pressure"), sim.get("FitStatus")) == (INVALID, "NoData")
     sim.put("AcquireTime", 0.02)
     assert sim.trigger().severity == NO_ALARM

@@ -60,6 +60,14 @@ class Ioc(Client):
             self.put("AcquireTime", exposure_s)
         return self
 
+    def abort_a_long_exposure(self):
+        """Returns once the put that began it has completed."""
+        self.put("AcquireTime", 60)
+        trigger = self.begin_put("Acquire", 1)
+        self.until("Acquire_RBV", "Acquire")
+        self.put("Acquire", 0)
+        assert trigger.wait()
+
     def close(self):
         super().close()
         self.process.kill()
