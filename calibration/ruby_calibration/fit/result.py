@@ -33,6 +33,11 @@ class Fit:
     """Why the fit is not good, and what to do about it."""
     r1_nm: float = nan
     r1_err_nm: float = nan
+    """One sigma: the noise, and what the choice of model leaves open."""
+    r1_noise_nm: float = nan
+    """One sigma of the noise alone: the scatter from frame to frame."""
+    second_r1_nm: float = nan
+    """R1 of another ruby in the same frame."""
     fwhm_nm: float = nan
     r2_nm: float = nan
     splitting_nm: float = nan

@@ -64,6 +64,7 @@ def judge(doublet: Doublet) -> Fit:
         message=_message(doubts),
         r1_nm=r1.nm,
         r1_err_nm=error_nm,
+        r1_noise_nm=errors.noise_nm,
         fwhm_nm=r1.fwhm_nm,
         r2_nm=r2.nm if r2 else nan,
         splitting_nm=r1.nm - r2.nm if r2 else nan,
