@@ -2,12 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test lint generated
+.PHONY: run test test-all lint generated
 
 run: .venv/core ## Start the simulated IOC
 	@exec $(BIN)/ruby-ioc serve --sim $(ARGS)
 
 test: .venv/test
+	$(BIN)/pytest -n 3 --dist worksteal -m "not slow" $(ARGS)
+
+test-all: .venv/test
 	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: .venv/test .venv/lint

@@ -18,8 +18,8 @@ from ruby_calibration.errors import InputError
 from ruby_calibration.optical import Gauge, get_scale
 from ruby_ioc import ophyd as sync_library
 from ruby_ioc import ophyd_async as async_library
-from ruby_ioc._gauge import ARRAYS, FRAME
-from ruby_ioc.pvs import table
+from ruby_ioc.bluesky.logic import ARRAYS, FRAME
+from ruby_ioc.pvs.table import pv_table
 from tests.bluesky.helpers import (
     IocBesideOphyd,
     Knob,
@@ -211,10 +211,10 @@ def test_a_tripped_laser_fails_the_scan(library, ruby, sim, run):
 
 
 def test_the_timeout_follows_the_exposure(library, sim, run, monkeypatch):
-    monkeypatch.setattr("ruby_ioc._gauge._READOUT_S", 0)
+    monkeypatch.setattr("ruby_ioc.bluesky.logic._READOUT_S", 0)
     ruby = library.RubyGauge(sim.prefix, name="ruby")
     run(bps.mv(ruby.exposure, 0.1, ruby.num_exposures, 8))
-    ruby._driver.timeout_s = 0.6
+    ruby._logic.timeout_s = 0.6
     run(bps.trigger(ruby, wait=True))
     assert sim.get("FitStatus") == "Good"
 
@@ -248,7 +248,7 @@ def test_braces_in_the_prefix_and_an_ioc_that_dies_in_a_scan(run, caplog):
         run(bp.count([one]))
         run(bp.count([other]))
         assert run.column(other.pressure) == pytest.approx([10], abs=0.1)
-        one._driver.timeout_s = other._driver.timeout_s = 0.5
+        one._logic.timeout_s = other._logic.timeout_s = 0.5
         ioc.put("AcquireTime", 60)
         statuses = []
 
@@ -269,7 +269,7 @@ def test_braces_in_the_prefix_and_an_ioc_that_dies_in_a_scan(run, caplog):
 
 
 def test_both_devices_use_the_same_pvs_of_the_table():
-    pvs = {pv.name: pv for pv in table()}
+    pvs = {pv.name: pv for pv in pv_table()}
     one = {
         name: (f"{c.suffix}_RBV", c.suffix) if hasattr(c.cls, "_send") else (c.suffix,) * 2
         for name in sync_library.RubyGauge.component_names

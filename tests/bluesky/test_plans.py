@@ -12,7 +12,7 @@ from bluesky.simulators import summarize_plan
 from bluesky.utils import FailedStatus, RunEngineInterrupted
 
 from ruby_calibration.errors import InputError
-from ruby_ioc._gauge import GaugeError
+from ruby_ioc.bluesky.logic import GaugeError
 from ruby_ioc.plans import (
     SuspendOnLaserTrip,
     find_ruby,

@@ -8,8 +8,9 @@ from contextlib import closing, contextmanager
 from epics import ca
 
 from ruby_hardware.simulation import SimulatedBench
-from ruby_ioc import pvs
 from ruby_ioc.export import files
+from ruby_ioc.pvs.results import GAUGES
+from ruby_ioc.pvs.table import pv_table
 from tests.support.client import INVALID, Client
 from tests.support.ioc import Ioc, write_config
 from tests.support.ports import idle_ca_ports
@@ -60,7 +61,7 @@ def seen_by(client, name):
 
 
 def test_each_record_matches_the_running_ioc(tmp_path):
-    table, prefix = pvs.table(gauges=pvs.GAUGES), f"XF:{os.getpid()}-ES{{Ruby:1}}<[2]>;"
+    table, prefix = pv_table(gauges=GAUGES), f"XF:{os.getpid()}-ES{{Ruby:1}}<[2]>;"
     for name, text in files(table, prefix).items():
         (tmp_path / name).write_text(text)
     with (

@@ -6,14 +6,14 @@ from xml.etree import ElementTree
 
 import pytest
 
-from ruby_ioc import pvs
 from ruby_ioc.cli import main
 from ruby_ioc.export import files, reference
 from ruby_ioc.export.alarm_server import WATCHED
-from ruby_ioc.pvs.results import RESULTS
+from ruby_ioc.pvs.results import GAUGES, RESULTS
+from ruby_ioc.pvs.table import pv_table
 from tests.support.common import ROOT
 
-EVERY_PV = pvs.table(gauges=pvs.GAUGES)
+EVERY_PV = pv_table(gauges=GAUGES)
 
 
 @pytest.fixture
@@ -46,7 +46,7 @@ def test_db_is_current(export, tmp_path):
 def test_the_pv_reference_is_current_and_complete():
     page = (ROOT / "docs/pvs.md").read_text(encoding="utf-8")
     assert page == reference.page(), "run `make generated`"
-    for pv in pvs.table(simulation=True, gauges=pvs.GAUGES):
+    for pv in pv_table(simulation=True, gauges=GAUGES):
         assert f"| `{pv.name}` |" in page or f"| `{pv.name.removesuffix('_RBV')}` |" in page
 
 
@@ -57,9 +57,9 @@ def test_the_other_gauges_come_by_option_or_from_the_configuration(export, tmp_p
     export(tmp_path / "file", "--config", press)
     export(tmp_path / "both", "--config", press, "--prefix", "MINE:")
     for name in ("ruby.template", "ruby-alarms.xml", "ruby.archive", "ruby.bob"):
-        for folder, expected in [("plain", []), ("option", ["Quartz"]), ("file", [*pvs.GAUGES])]:
+        for folder, expected in [("plain", []), ("option", ["Quartz"]), ("file", [*GAUGES])]:
             text = (tmp_path / folder / name).read_text()
-            assert [gauge for gauge in pvs.GAUGES if f"{gauge}:Pressure" in text] == expected
+            assert [gauge for gauge in GAUGES if f"{gauge}:Pressure" in text] == expected
     prefix = (tmp_path / "file/ruby.substitutions").read_text().split('"')[-2]
     assert f'prefix = "{prefix}"' in press.read_text()
     assert "MINE:Manganin:Pressure" in archived((tmp_path / "both/ruby.archive").read_text())
@@ -110,7 +110,7 @@ def test_an_edited_file_is_replaced_only_by_force(export, tmp_path):
 def test_every_alarm_is_watched_or_repeats_one_that_is():
     repeats = {
         *(pv.name for pv in RESULTS if pv.name != "Pressure"),
-        *(pv.name for rows in pvs.GAUGES.values() for pv in rows[1:]),
+        *(pv.name for rows in GAUGES.values() for pv in rows[1:]),
         "LaserPower",  # LaserInterlock; and it is always INVALID for a manual laser with no meter
         "LaserEnable_RBV",  # LaserState
         "Lambda0_RBV",  # Lambda0Source

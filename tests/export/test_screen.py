@@ -6,12 +6,13 @@ from xml.etree import ElementTree
 import pytest
 from epics import ca, dbr
 
-from ruby_ioc import pvs
 from ruby_ioc.export import files
+from ruby_ioc.pvs.results import GAUGES
+from ruby_ioc.pvs.table import pv_table
 
 
 def screen_of(gauges=()):
-    return ElementTree.fromstring(files(pvs.table(gauges=gauges), "T:")["ruby.bob"])
+    return ElementTree.fromstring(files(pv_table(gauges=gauges), "T:")["ruby.bob"])
 
 
 def box(widget):
@@ -29,7 +30,7 @@ def named(screen, text):
     return widget
 
 
-@pytest.mark.parametrize("gauges", [(), pvs.GAUGES], ids=["ruby", "press"])
+@pytest.mark.parametrize("gauges", [(), GAUGES], ids=["ruby", "press"])
 def test_widgets_lie_on_the_screen_and_none_overlap(gauges):
     screen = screen_of(gauges)
     boxes = [box(widget) for widget in screen.iter("widget")]

@@ -4,11 +4,12 @@ import re
 
 import pytest
 
-from ruby_ioc import pvs
 from ruby_ioc.pvs.pv import Kind
+from ruby_ioc.pvs.results import GAUGES
+from ruby_ioc.pvs.table import pv_table
 from tests.support.common import shared
 
-TABLE = pvs.table(simulation=True, gauges=pvs.GAUGES)
+TABLE = pv_table(simulation=True, gauges=GAUGES)
 BY_NAME = {pv.name: pv for pv in TABLE}
 # Released names: a site's screens and scripts depend on them.
 CONTRACT = """

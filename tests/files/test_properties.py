@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.files import read_spectra, read_table
-from ruby_calibration.files.plain import read_plain
-from ruby_calibration.files.table import lay_out, make_table
+from ruby_calibration.files.text.plain import read_plain
+from ruby_calibration.files.text.table import lay_out, make_table
 from tests.files.samples import AXIS_NM, COUNTS, lines, save, spe2, spe3
 from tests.support.common import shared
 

@@ -12,11 +12,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ruby_hardware import obp, registry
+from ruby_hardware import registry
 from ruby_hardware.devices import InstrumentError
 from ruby_hardware.drivers.ocean_legacy import parse_frame
 from ruby_hardware.drivers.spectrometers import FreeRun
 from ruby_hardware.emulators.ocean_legacy import LegacyEmulator
+from ruby_hardware.transport import obp
 from tests.hardware.rigs import NEVER, for_all, height, needs_pty, peak_gpa, rig
 
 words = st.integers(0, 2**32 - 1)

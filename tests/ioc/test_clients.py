@@ -12,7 +12,7 @@ import pytest
 from epics import ca, dbr
 
 from ruby_hardware.simulation import SimulatedBench
-from ruby_ioc import pvs
+from ruby_ioc.pvs.table import pv_table
 from tests.support.client import INVALID, MAJOR, MINOR, NO_ALARM, PUT_ACKS
 from tests.support.common import wait_until
 from tests.support.ioc import Ioc, write_config
@@ -215,7 +215,7 @@ def test_text_outside_ascii_comes_back_whole(sim):
 
 
 def test_every_pv_has_its_metadata_and_can_be_read_as_any_type(sim):
-    for pv in pvs.table(simulation=True):
+    for pv in pv_table(simulation=True):
         control = sim.control(pv.name)
         assert control.get("units", "") == pv.units
         assert control.get("precision", 0) == pv.precision

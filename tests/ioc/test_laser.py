@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from ruby_hardware.simulation import Fault, SimulatedBench
-from ruby_ioc import pvs
+from ruby_ioc.pvs.table import pv_table
 from tests.support.client import INVALID, MAJOR, NO_ALARM
 from tests.support.common import run_cli, wait_until
 from tests.support.ioc import Ioc, write_config
@@ -23,7 +23,7 @@ def test_a_forbidden_set_point_is_refused_not_clamped(sim, power_mw):
 
 def test_no_laser_pv_or_field_moves_the_limit(sim):
     powers = sim.monitor("Sim:TruePower")
-    for pv in pvs.table():
+    for pv in pv_table():
         if pv.group == "Laser":
             for field in ("", ".VAL", ".HOPR", ".DRVH", ".PREC"):
                 assert not sim.try_put(pv.name + field, 100), pv.name + field

@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 
-from ruby_ioc import pvs
+from ruby_ioc.pvs.table import pv_table
 from tests.support.client import INVALID, MINOR, NO_ALARM
 from tests.support.common import shared, wait_until
 from tests.support.ioc import Ioc
@@ -86,7 +86,7 @@ def test_a_frame_has_one_time_stamp_that_of_its_exposure(sim):
     asked_s = time.time()
     sim.trigger()
     done_s = time.time()
-    stamps = {sim.read(pv.name).time_s for pv in pvs.table() if pv.stamp}
+    stamps = {sim.read(pv.name).time_s for pv in pv_table() if pv.stamp}
     assert len(stamps) == 1
     assert asked_s - 1e-3 <= stamps.pop() <= done_s - 0.1
 

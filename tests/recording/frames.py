@@ -5,7 +5,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 
-from ruby_ioc.recording.series import Series
+from ruby_ioc.frontends.recording.series import Series
 from ruby_ioc.station.guard import LaserState
 from ruby_ioc.station.measure import Conditions, measure
 from ruby_ioc.station.poller import Sample

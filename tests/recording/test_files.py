@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 from nexusformat.nexus import nxload
 
-from ruby_ioc.recording import series, staging
-from ruby_ioc.recording.reader import read_recording
-from ruby_ioc.recording.series import Series
+from ruby_ioc.frontends.recording import series, staging
+from ruby_ioc.frontends.recording.reader import read_recording
+from ruby_ioc.frontends.recording.series import Series
 from tests.files.samples import AXIS_NM, ruby_counts
 from tests.recording.frames import START_S, frame, numbered, numbers_in, record, whole_rows
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from ruby_ioc.recording import recorder, staging
+from ruby_ioc.frontends.recording import recorder, staging
 from ruby_ioc.station.state import Board
 from tests.recording.frames import frame, numbered, numbers_in
 from tests.support.common import wait_until

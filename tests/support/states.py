@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ruby_ioc.frontends.web.history import Moment
 from ruby_ioc.station.alarms import Alarm
 from ruby_ioc.station.guard import LaserState
 from ruby_ioc.station.poller import Sample
@@ -9,7 +10,6 @@ from ruby_ioc.station.reading import Exposure, Reading, Verdict
 from ruby_ioc.station.settings import Settings
 from ruby_ioc.station.setup import Site, resolve
 from ruby_ioc.station.state import State
-from ruby_ioc.web.history import Moment
 
 SETUP = resolve(Settings(), Site())
 START_S = 1.8e9

@@ -9,7 +9,7 @@ import psutil
 import pytest
 from tango import AttrQuality, AttrWriteType, DevFailed, DevState, EventType
 
-from ruby_ioc import pvs
+from ruby_ioc.pvs.table import pv_table
 from tests.support.common import wait_until
 from tests.tango.rig import TangoIoc, refusal
 
@@ -62,7 +62,7 @@ def long_acquire(ioc):
 
 def test_every_pv_is_there_with_its_units_states_and_access(gauge):
     configs = {config.name: config for config in gauge.attribute_list_query_ex()}
-    for pv in pvs.table(simulation=True):
+    for pv in pv_table(simulation=True):
         name = pv.name.replace(":", "_")
         if pv.is_command or name == "Acquire":
             assert name in gauge.get_command_list()

@@ -12,10 +12,10 @@ import tango
 
 from ruby_calibration.errors import InputError
 from ruby_hardware.simulation import SimulatedBench
+from ruby_ioc.frontends.tango.address import choose_place
+from ruby_ioc.frontends.tango.bridge import may_write
 from ruby_ioc.service.config import parse_config
 from ruby_ioc.service.simulation import document_for
-from ruby_ioc.tango.bridge import may_write
-from ruby_ioc.tango.place import choose_place
 from tests.support.common import run_cli, wait_until
 from tests.support.ioc import Ioc, write_config
 from tests.support.ports import free_port

@@ -12,8 +12,8 @@ import pytest
 from playwright.sync_api import expect
 
 from ruby_hardware.simulation import Fault, SimulatedBench
+from ruby_ioc.frontends.web.server import serving_web
 from ruby_ioc.station.state import Board
-from ruby_ioc.web.server import serving_web
 from tests.support.common import wait_until
 from tests.support.ioc import Ioc, write_config
 from tests.support.ports import free_port

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from ruby_ioc.frontends.web.document import reading_document
+from ruby_ioc.frontends.web.history import History, Moment
+from ruby_ioc.frontends.web.server import address, serving_web
 from ruby_ioc.station.alarms import Alarm
 from ruby_ioc.station.state import Board, GaugeReading
-from ruby_ioc.web.document import reading_document
-from ruby_ioc.web.history import History, Moment
-from ruby_ioc.web.server import address, serving_web
 from tests.support.ports import free_port
 from tests.support.states import NM, START_S, at, state
 

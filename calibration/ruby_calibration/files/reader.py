@@ -5,9 +5,9 @@ from itertools import chain, islice
 from pathlib import Path
 
 from ruby_calibration.files import spe, vendors
-from ruby_calibration.files.exports import read_export
 from ruby_calibration.files.spectrum import Options, Spectrum, Trace, finish
-from ruby_calibration.files.text import PathLike, check_size, load_text, naming
+from ruby_calibration.files.text.decoding import PathLike, check_size, load_text, naming
+from ruby_calibration.files.text.exports import read_export
 from ruby_calibration.files.units import XUnit, parse_unit
 
 MAX_BINARY_BYTES = 256 * 2**20

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ruby_calibration._numerics import rising_root
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
-from ruby_calibration.numerics import rising_root
 from ruby_calibration.pressure import (
     DECKER_1972,
     Calibration,

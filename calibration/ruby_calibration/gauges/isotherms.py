@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from ruby_calibration._numerics import slope
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
-from ruby_calibration.numerics import slope
 from ruby_calibration.pressure import (
     Calibration,
     Pressure,

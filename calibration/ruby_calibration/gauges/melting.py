@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ruby_calibration._numerics import slope
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
-from ruby_calibration.numerics import slope
 from ruby_calibration.pressure import (
     DECKER_1972,
     SONG_2021,

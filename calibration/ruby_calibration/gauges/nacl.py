@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ruby_calibration._numerics import debye_integral, slope
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
 from ruby_calibration.gauges.isotherms import birch_murnaghan
-from ruby_calibration.numerics import debye_integral, slope
 from ruby_calibration.pressure import (
     DECKER_1972,
     ROOM_RANGE_K,

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ruby_calibration._numerics import slope
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError, import_extra
-from ruby_calibration.numerics import slope
 from ruby_calibration.pressure import (
     ROOM_RANGE_K,
     Calibration,

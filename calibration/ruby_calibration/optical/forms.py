@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
+from ruby_calibration._numerics import rising_root
 from ruby_calibration.arrays import FloatArray
-from ruby_calibration.numerics import rising_root
 
 
 class Form(Protocol):

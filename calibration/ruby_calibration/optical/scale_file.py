@@ -45,7 +45,7 @@ def find_scale(name_or_path: str, sensor: Sensor = Sensor.RUBY) -> Scale:
 
 def load_scale(path: str | Path) -> Scale:
     """Read a scale file."""
-    from ruby_calibration.files.text import decode  # the readers stay out of the scan loop
+    from ruby_calibration.files.text.decoding import decode  # the readers stay out of the scan loop
 
     path = Path(path)
     if not path.is_file():

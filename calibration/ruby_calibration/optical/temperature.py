@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ruby_calibration._numerics import debye_integral
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
-from ruby_calibration.numerics import debye_integral
 from ruby_calibration.pressure import ROOM_RANGE_K, Values, numbers, plain, temperature_warning
 
 ROOM_K = 296.0

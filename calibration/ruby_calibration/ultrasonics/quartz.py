@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from ruby_calibration._numerics import slope
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
-from ruby_calibration.numerics import slope
 from ruby_calibration.pressure import (
     SONG_2021,
     Calibration,

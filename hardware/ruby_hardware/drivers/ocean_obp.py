@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ruby_hardware import obp
 from ruby_hardware.devices import Frame, InstrumentError, RefusedError
 from ruby_hardware.drivers.spectrometers import (
     GRACE_S,
@@ -20,7 +19,7 @@ from ruby_hardware.drivers.spectrometers import (
     polynomial_nm,
 )
 from ruby_hardware.options import LinkOptions
-from ruby_hardware.transport import make_link
+from ruby_hardware.transport import make_link, obp
 
 _REPLY_S = 0.7
 _FRAME_BYTES = 4400  # the most that any of these models sends

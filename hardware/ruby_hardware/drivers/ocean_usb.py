@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from ruby_hardware import obp
 from ruby_hardware.devices import Frame, InstrumentError
 from ruby_hardware.drivers.spectrometers import (
     GRACE_S,
@@ -25,6 +24,7 @@ from ruby_hardware.drivers.spectrometers import (
     usable_axis,
 )
 from ruby_hardware.options import OptionError, has_form
+from ruby_hardware.transport import obp
 
 T = TypeVar("T")
 _Address = Annotated[str, has_form(r"(\d{1,3}\.){3}\d{1,3}:(?P<port>\d{1,5})", "IP:PORT")]

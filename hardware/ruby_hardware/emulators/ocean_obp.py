@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 
-from ruby_hardware import obp
 from ruby_hardware.emulators.base import Emulator, FreeRunning, Optics
+from ruby_hardware.transport import obp
 
 _POWER_UP_EXPOSURE_S = 0.1
 _QE_QUEUE_LENGTH = 15698

@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ruby_hardware import obp
 from ruby_hardware.emulators.base import Emulator, Optics
 from ruby_hardware.emulators.cobolt import CoboltEmulator
 from ruby_hardware.emulators.dpo2024b import ScopeEmulator
@@ -20,6 +19,7 @@ from ruby_hardware.simulation.cell import Cell
 from ruby_hardware.simulation.detector import Detector
 from ruby_hardware.simulation.replay import Measured, Replay
 from ruby_hardware.simulation.signals import coil_ohm, echo_volts
+from ruby_hardware.transport import obp
 
 LinkName = Literal["tcp", "pty", "visa", "visa-pty"]
 

@@ -11,7 +11,7 @@ from ruby_calibration.errors import InputError
 from ruby_calibration.files import Spectrum
 from ruby_calibration.optical import Gauge
 from ruby_ioc.batch.frames import Frame, Recipe, Recorded
-from ruby_ioc.recording.reader import RecordedFrame, read_recording
+from ruby_ioc.frontends.recording.reader import RecordedFrame, read_recording
 from ruby_ioc.station.measure import subtract_dark
 from ruby_ioc.station.settings import Origin
 

@@ -10,7 +10,7 @@ import numpy as np
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
 from ruby_calibration.files import Table
-from ruby_calibration.files.text import naming
+from ruby_calibration.files.text.decoding import naming
 
 _ERROR_WORDS = r"\b(err(or)?|sigma|σ|esd|sd|std|unc\w*)\b|±"
 

@@ -8,7 +8,7 @@ import typer
 
 from ruby_calibration.errors import InputError
 from ruby_ioc.cli.new_files import write_new
-from ruby_ioc.prefix import SIM_PREFIX, check_prefix
+from ruby_ioc.pvs.prefix import SIM_PREFIX, check_prefix
 
 
 class Gauge(StrEnum):
@@ -46,9 +46,9 @@ def export(
     if not (screen_link.strip() and screen_link.isprintable()):
         raise InputError("--screen-link must be one line of text")
 
-    from ruby_ioc import pvs
     from ruby_ioc.export import files
     from ruby_ioc.pvs.results import GAUGES
+    from ruby_ioc.pvs.table import pv_table
     from ruby_ioc.service.config import load_config
 
     wanted: set[str] = set(gauges or ())
@@ -57,7 +57,7 @@ def export(
         prefix = prefix or loaded.ioc.prefix
         wanted |= set(loaded.instruments)
     prefix = prefix or SIM_PREFIX
-    table = pvs.table(gauges=[name for name in GAUGES if name.lower() in wanted])
+    table = pv_table(gauges=[name for name in GAUGES if name.lower() in wanted])
     texts = files(table, prefix, screen_link)
     _write(folder, {folder / name: text.encode() for name, text in texts.items()}, force)
     print(f"{len(table)} PVs with the prefix {prefix}: {', '.join(texts)}")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ruby_calibration.errors import InputError, import_extra
-from ruby_ioc.prefix import check_prefix
+from ruby_ioc.pvs.prefix import check_prefix
 
 
 def serve(

@@ -3,9 +3,9 @@
 import sys
 from pathlib import Path
 
-from ruby_ioc import pvs
 from ruby_ioc.pvs.pv import PV, Kind
 from ruby_ioc.pvs.results import GAUGES
+from ruby_ioc.pvs.table import pv_table
 
 _INTRODUCTION = """\
 # Process variables
@@ -34,7 +34,7 @@ _FIRST = ("Results", "Acquisition", "Gauge", "Laser")
 
 def page() -> str:
     """Every PV that any bench can have."""
-    table = pvs.table(simulation=True, gauges=GAUGES)
+    table = pv_table(simulation=True, gauges=GAUGES)
     readbacks = {f"{pv.name}_RBV" for pv in table if pv.write}
     parts = [_INTRODUCTION]
     for title in dict.fromkeys([*_FIRST, *(pv.group for pv in table)]):

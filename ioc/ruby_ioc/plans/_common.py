@@ -8,7 +8,7 @@ import bluesky.plan_stubs as bps
 from bluesky.utils import Msg
 
 from ruby_calibration.errors import InputError
-from ruby_ioc._gauge import Driver
+from ruby_ioc.bluesky.logic import GaugeLogic
 
 T = TypeVar("T")
 Plan = Generator[Msg, Any, T]
@@ -16,12 +16,12 @@ Gauge = Any
 """Either `RubyGauge`. Naming them would import both libraries."""
 
 
-def driver_of(gauge: Gauge) -> Driver:
+def logic_of(gauge: Gauge) -> GaugeLogic:
     """Refuses anything but a gauge, as happens when arguments are swapped."""
-    driver = getattr(gauge, "_driver", None)
-    if not isinstance(driver, Driver):
+    logic = getattr(gauge, "_logic", None)
+    if not isinstance(logic, GaugeLogic):
         raise InputError(f"the first argument must be a RubyGauge, not {type(gauge).__name__}")
-    return driver
+    return logic
 
 
 def require_positive(**values: float) -> None:

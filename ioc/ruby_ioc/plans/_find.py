@@ -11,8 +11,8 @@ import numpy as np
 
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
-from ruby_ioc._gauge import GaugeError, log
-from ruby_ioc.plans._common import Gauge, Plan, driver_of, require_positive
+from ruby_ioc.bluesky.logic import GaugeError, log
+from ruby_ioc.plans._common import Gauge, Plan, logic_of, require_positive
 
 _MOST_POINTS = 201
 _FOOT = 0.2  # of the peak: where the spot ends
@@ -78,7 +78,7 @@ def find_ruby(
     Raises:
         GaugeError: No point showed a ruby. The motors are back where they began.
     """
-    driver = driver_of(gauge)
+    logic = logic_of(gauge)
     x_span, y_span = np.broadcast_to(span, 2).tolist()
     require_positive(x_span=x_span, y_span=y_span)
     if num not in range(3, _MOST_POINTS + 1):
@@ -94,7 +94,7 @@ def find_ruby(
             at = abs(ys - step[y_motor]).argmin(), abs(xs - step[x_motor]).argmin()
             signal[at] = _signal(gauge, readings)
 
-    driver.searching = True
+    logic.searching = True
     try:
         yield from bp.grid_scan(
             [gauge],
@@ -105,7 +105,7 @@ def find_ruby(
             md={"plan_name": "find_ruby", **(md or {})},
         )
     finally:
-        driver.searching = False
+        logic.searching = False
 
     if np.isnan(signal).all():  # a dry run, such as `summarize_plan`
         return x_start, y_start

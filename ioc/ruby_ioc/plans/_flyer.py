@@ -10,8 +10,8 @@ from typing import Any
 import bluesky.preprocessors as bpp
 from bluesky.utils import maybe_await
 
-from ruby_ioc._gauge import FRAME, GaugeError, Readings, log
-from ruby_ioc.plans._common import Gauge, Plan, T, driver_of
+from ruby_ioc.bluesky.logic import FRAME, GaugeError, Readings, log
+from ruby_ioc.plans._common import Gauge, Plan, T, logic_of
 
 _DERIVED = {"source": "ruby_ioc.plans.PressureFlyer", "shape": []}
 _LAST_FRAME_S = 1.0
@@ -28,7 +28,7 @@ class PressureFlyer:
     parent = None
 
     def __init__(self, gauge: Gauge, *, stream: str = "pressure") -> None:
-        self._driver = driver_of(gauge)
+        self._logic = logic_of(gauge)
         self._gauge = gauge
         self._stream = stream
         self.name = f"{gauge.name}_flyer"
@@ -44,11 +44,11 @@ class PressureFlyer:
 
     def kickoff(self) -> Any:
         """Begin to record."""
-        return self._driver.link.start(self._begin())
+        return self._logic.link.start(self._begin())
 
     def complete(self) -> Any:
         """Stop. A lost IOC is logged, so that it does not fail the other scan."""
-        return self._driver.link.start(self._end())
+        return self._logic.link.start(self._end())
 
     def stage(self) -> list[Any]:
         return [self]
@@ -86,7 +86,7 @@ class PressureFlyer:
         return f"{self._gauge.pressure.name.removesuffix('pressure')}{name}"
 
     async def _begin(self) -> None:
-        driver, link = self._driver, self._driver.link
+        logic, link = self._logic, self._logic.link
         await self._end()
         # Read now, so that the frames so far can be saved even if the IOC is lost.
         self._configuration = await maybe_await(self._gauge.read_configuration())
@@ -104,10 +104,10 @@ class PressureFlyer:
         with self._lock:
             self._last_time_s, self._last_number = last["timestamp"], last["value"]
             self._frames = {t: f for t, f in self._frames.items() if t > self._last_time_s}
-        found = await driver.loop_state()
-        if not (found[1] or driver.staged):
+        found = await logic.loop_state()
+        if not (found[1] or logic.staged):
             self._found = found
-            await driver.set_loop_state("Continuous", looping=True)
+            await logic.set_loop_state("Continuous", looping=True)
 
     async def _end(self) -> None:
         if not self._unsubscribers:
@@ -115,7 +115,7 @@ class PressureFlyer:
         found, self._found = self._found, None
         try:
             if found:
-                await self._driver.set_loop_state(*found)
+                await self._logic.set_loop_state(*found)
             await self._hear_out()
         except GaugeError as error:
             log.warning("The stream %r ends early: %s", self._stream, error)
@@ -125,7 +125,7 @@ class PressureFlyer:
 
     async def _hear_out(self) -> None:
         """The monitors of the latest frame may still be on their way."""
-        link, deadline_s = self._driver.link, time.monotonic() + _LAST_FRAME_S
+        link, deadline_s = self._logic.link, time.monotonic() + _LAST_FRAME_S
         time_s = (await link.read("frame_number"))[0]["timestamp"]
         while time_s > self._last_time_s and time.monotonic() < deadline_s:
             with self._lock:

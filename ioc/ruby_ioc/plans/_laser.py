@@ -7,8 +7,8 @@ import bluesky.plan_stubs as bps
 import bluesky.preprocessors as bpp
 from bluesky.suspenders import SuspenderBase
 
-from ruby_ioc._gauge import GaugeError, LaserTrippedError, log
-from ruby_ioc.plans._common import Gauge, Plan, T, driver_of
+from ruby_ioc.bluesky.logic import GaugeError, LaserTrippedError, log
+from ruby_ioc.plans._common import Gauge, Plan, T, logic_of
 
 _POLL_S = 0.05
 _LIT_SHARE = 0.9  # of the set point
@@ -49,7 +49,7 @@ def laser_on(gauge: Gauge, plan: Plan[T], *, power_mw: float | None = None) -> P
         plan: Its result is passed on.
         power_mw: A new set point, which stays afterwards.
     """
-    driver_of(gauge)
+    logic_of(gauge)
 
     def once_lit() -> Plan[T]:
         deadline_s = time.monotonic() + _LIGHT_PATIENCE_S
@@ -77,7 +77,7 @@ class SuspendOnLaserTrip(SuspenderBase):
     """
 
     def __init__(self, gauge: Gauge, *, sleep: float = 0) -> None:
-        driver_of(gauge)
+        logic_of(gauge)
         super().__init__(gauge.interlock, sleep=sleep, post_plan=self._wait_for_light)  # type: ignore[no-untyped-call]
         self._gauge = gauge
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruby_calibration.errors import InputError
-from ruby_ioc.plans._common import Gauge, Plan, driver_of, require_positive, take_frame
+from ruby_ioc.plans._common import Gauge, Plan, logic_of, require_positive, take_frame
 
 _FEWEST_FRAMES = 8
 _FRAMES_IN_WINDOW = 30
@@ -47,7 +47,7 @@ def wait_until_settled(
     Raises:
         TimeoutError: It has not settled.
     """
-    driver_of(gauge)
+    logic_of(gauge)
     require_positive(tolerance_gpa=tolerance_gpa, window_s=window_s)
     if not timeout_s > window_s:
         raise InputError(f"timeout_s must be longer than the window of {window_s:g} s")

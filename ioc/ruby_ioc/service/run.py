@@ -12,9 +12,9 @@ from pathlib import Path
 
 from ruby_calibration.errors import InputError
 from ruby_hardware import registry
-from ruby_ioc import pvs
-from ruby_ioc.epics.server import serving_epics
-from ruby_ioc.recording.recorder import check_folder, recording
+from ruby_ioc.frontends.epics.server import serving_epics
+from ruby_ioc.frontends.recording.recorder import check_folder, recording
+from ruby_ioc.pvs.table import pv_table
 from ruby_ioc.service.config import Config
 from ruby_ioc.service.console import StatusLines, printing_log
 from ruby_ioc.service.instruments import build_bench, build_site
@@ -143,17 +143,19 @@ def _open_front_ends(station: Station, config: Config, options: Options, stack: 
     if folder := config.recording.folder:  # first, so that no client's frame escapes it
         max_file_mb = config.recording.max_file_mb
         stack.enter_context(recording(station.board, folder, max_file_mb, station.crash))
-    table = pvs.table(simulation=bool(options.cell), gauges=station.board.state.gauges)
+    table = pv_table(simulation=bool(options.cell), gauges=station.board.state.gauges)
     ioc, web = config.ioc, config.web
     if web.port:
-        from ruby_ioc.web.server import serving_web  # on demand: aiohttp is slow to import
+        from ruby_ioc.frontends.web.server import (
+            serving_web,  # on demand: aiohttp is slow to import
+        )
 
         stack.enter_context(
             serving_web(station.board, host=web.host, port=web.port, prefix=ioc.prefix)
         )
     if options.tango:
-        from ruby_ioc.tango.bridge import serving_tango
-        from ruby_ioc.tango.place import choose_place
+        from ruby_ioc.frontends.tango.address import choose_place
+        from ruby_ioc.frontends.tango.bridge import serving_tango
 
         place = choose_place(**dict(config.tango), simulated=ioc.simulated)
         stack.enter_context(

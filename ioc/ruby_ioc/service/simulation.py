@@ -7,7 +7,7 @@ from ruby_calibration.errors import InputError
 from ruby_calibration.files import Spectrum, read_spectra
 from ruby_hardware.simulation import Fault, SimulatedBench
 from ruby_ioc.batch.inputs import find_files
-from ruby_ioc.prefix import SIM_PREFIX
+from ruby_ioc.pvs.prefix import SIM_PREFIX
 from ruby_ioc.service.instruments import KINDS
 from ruby_ioc.station.detector import MAX_PIXELS
 from ruby_ioc.station.settings import RequestError

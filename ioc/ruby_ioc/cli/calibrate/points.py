@@ -8,7 +8,7 @@ import numpy as np
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
 from ruby_calibration.files import Table, read_table
-from ruby_calibration.files.text import naming
+from ruby_calibration.files.text.decoding import naming
 from ruby_calibration.gauges.isotherms import Isotherm, get_calibrant
 from ruby_calibration.optical import Gauge
 from ruby_ioc.cli.columns import NM, PRESSURE, Quantity, complete_rows, labels

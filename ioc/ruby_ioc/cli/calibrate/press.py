@@ -60,7 +60,7 @@ def transitions(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Find the steps in travel time against load. Exits with 1 if there is none."""
-    from ruby_calibration.files.text import naming
+    from ruby_calibration.files.text.decoding import naming
     from ruby_calibration.ultrasonics import find_transitions
 
     runs, _ = _read_runs(table, sample_column, load_column, time_column)
@@ -94,7 +94,7 @@ def press(
     """
     import numpy as np
 
-    from ruby_calibration.files.text import naming
+    from ruby_calibration.files.text.decoding import naming
     from ruby_calibration.pressure import SONG_2021
     from ruby_calibration.ultrasonics import QuartzGauge, calibrate_press
 

@@ -56,7 +56,7 @@ def ruby(
 
     The procedure is that of Shen et al. 2020.
     """
-    from ruby_calibration.files.text import naming
+    from ruby_calibration.files.text.decoding import naming
     from ruby_calibration.making import fit_scale
     from ruby_ioc.cli.calibrate.points import Columns, from_volumes
 
@@ -128,7 +128,7 @@ def regression(
     """
     import numpy as np
 
-    from ruby_calibration.files.text import naming
+    from ruby_calibration.files.text.decoding import naming
     from ruby_calibration.gauges.nacl import nacl_scale_err_gpa
     from ruby_calibration.making import regress
     from ruby_calibration.optical import Scale

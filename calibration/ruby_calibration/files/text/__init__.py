@@ -1,0 +1,1 @@
+"""Text files: from bytes to text, to cells, to a table, and to the spectra in it."""

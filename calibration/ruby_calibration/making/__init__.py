@@ -1,6 +1,0 @@
-"""Making a ruby scale from pressures measured another way."""
-
-from ruby_calibration.making.piermarini import Regression, Term, regress
-from ruby_calibration.making.shen import ScaleFit, fit_scale
-
-__all__ = ["Regression", "ScaleFit", "Term", "fit_scale", "regress"]

@@ -1,0 +1,1 @@
+"""The Bluesky devices: one logic, and a thin device for each of ophyd and ophyd-async."""

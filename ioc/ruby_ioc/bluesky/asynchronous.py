@@ -1,0 +1,268 @@
+"""The gauge as an ophyd-async device."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Coroutine
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ruby_calibration.errors import import_extra
+from ruby_ioc.bluesky.logic import (
+    ARRAYS,
+    FRAME,
+    Completion,
+    GaugeError,
+    GaugeLogic,
+    Policy,
+    Readings,
+    silent,
+)
+
+import_extra("ophyd_async", "bluesky")
+import_extra("aioca", "bluesky")
+
+from aioca import CANothing  # noqa: E402
+from epicscorelibs.ca.cadef import CAException, Disconnected  # noqa: E402
+from ophyd_async.core import (  # noqa: E402
+    Array1D,
+    AsyncStatus,
+    CalculatableTimeout,
+    Device,
+    NotConnectedError,
+    Reference,
+    SignalDatatypeT,
+    SignalR,
+    SignalRW,
+    StandardReadable,
+)
+from ophyd_async.core import StandardReadableFormat as Format  # noqa: E402
+from ophyd_async.epics.core import CaSignalBackend, epics_signal_r  # noqa: E402
+
+T = TypeVar("T")
+
+_CA_ERRORS = (CANothing, CAException, Disconnected)
+
+
+class _Setting(SignalRW[SignalDatatypeT]):
+    """`X` and `X_RBV`. A refused value raises `RefusedError`."""
+
+    def __init__(
+        self, datatype: type[SignalDatatypeT], prefix: str, suffix: str, gauge: "RubyGauge"
+    ) -> None:
+        super().__init__(CaSignalBackend(datatype, f"{prefix}{suffix}_RBV", prefix + suffix))
+        self._suffix = suffix
+        self._gauge = Reference(gauge)
+
+    @property
+    def parent(self) -> Device | None:
+        """Bluesky reads no motor whose parent is a detector, so a scan would lose its axis."""
+        return None
+
+    @parent.setter
+    def parent(self, _: Device | None) -> None:
+        pass
+
+    @property
+    def hints(self) -> dict[str, list[str]]:
+        return {"fields": [self.name]}
+
+    @AsyncStatus.wrap
+    async def set(self, value: Any, timeout: CalculatableTimeout = None) -> None:
+        gauge = self._gauge()
+        name = next(name for name, child in gauge.children() if child is self)
+        async with asyncio.timeout(None if isinstance(timeout, str) else timeout):
+            await (await gauge._logic.begin_set(name, self._suffix, value))
+
+    async def _send(self, value: Any) -> str:
+        # Straight to the backend: `SignalRW.set` loses aioca's exception, which is falsy.
+        try:
+            await self._connector.backend.put(value)
+        except (*_CA_ERRORS, TypeError, ValueError, OverflowError, AssertionError) as error:
+            return str(error) or "it cannot be sent"
+        return ""
+
+
+class _Link:
+    def __init__(self, gauge: "RubyGauge", prefix: str) -> None:
+        self._gauge = gauge
+        self._prefix = prefix
+        self._puts: set[asyncio.Task[str]] = set()
+
+    async def answer(self, ask: Callable[[], Awaitable[T]]) -> T:
+        """Connects on first use, if the user has not."""
+        timeout_s = self._gauge._logic.timeout_s
+        try:
+            if self._gauge._mock is None:
+                # Shielded, or a pause would leave ophyd-async with a cancelled connection for good.
+                await asyncio.shield(self._gauge.connect(timeout=timeout_s))
+            async with asyncio.timeout(timeout_s):
+                return await ask()
+        except (*_CA_ERRORS, TimeoutError, NotConnectedError):
+            raise silent(self._prefix) from None
+
+    async def read(self, *names: str) -> list[Any]:
+        signals = [getattr(self._gauge, name) for name in names]
+        answers = await self.answer(
+            lambda: asyncio.gather(*(s._connector.backend.get_reading() for s in signals))
+        )
+        return list(answers)
+
+    async def describe(self, name: str) -> Readings:
+        return dict(await self.answer(getattr(self._gauge, name).describe))
+
+    async def put(self, name: str, value: Any) -> Completion:
+        setting = getattr(self._gauge, name)
+        task: asyncio.Task[str] = asyncio.create_task(setting._send(value))
+        self._puts.add(task)  # the loop keeps only a weak reference
+        task.add_done_callback(self._puts.discard)
+
+        async def completion(timeout_s: float) -> str:
+            try:
+                return await asyncio.wait_for(task, timeout_s)
+            except TimeoutError:
+                pv = self._prefix + setting._suffix
+                raise GaugeError(f"{pv} did not complete in {timeout_s:g} s") from None
+
+        return completion
+
+    def subscribe(self, name: str, listener: Callable[[Any, float], None]) -> Callable[[], None]:
+        signal = getattr(self._gauge, name)
+
+        def pass_on(readings: Readings) -> None:
+            listener(readings[signal.name]["value"], readings[signal.name]["timestamp"])
+
+        signal.subscribe_reading(pass_on)
+        return lambda: signal.clear_sub(pass_on)
+
+    async def sleep(self, duration_s: float) -> None:
+        await asyncio.sleep(duration_s)
+
+    def start(self, work: Coroutine[Any, Any, None]) -> Any:
+        return AsyncStatus(work, name=self._gauge.name)
+
+
+class RubyGauge(StandardReadable):
+    """A ruby-ioc. A trigger takes a fresh frame, and `read` gives the values of one frame.
+
+    Args:
+        prefix: The IOC's prefix, such as `SIM:RUBY:`.
+        name: Begins each data key, as in `ruby-pressure`.
+        spectrum: Also read the spectrum and its wavelengths.
+        on_rejected: Whether a rejected fit is recorded as NaN, or fails the plan.
+        on_no_frame: The same, for a spectrometer that gives no frame.
+        timeout_s: How long the IOC may take to answer, apart from exposing.
+    """
+
+    def __init__(
+        self,
+        prefix: str,
+        name: str = "",
+        *,
+        spectrum: bool = False,
+        on_rejected: Policy = "record",
+        on_no_frame: Policy = "fail",
+        timeout_s: float = 5.0,
+    ) -> None:
+        prefix = prefix.removeprefix("ca://")
+        self._link = _Link(self, prefix)
+        self._logic = GaugeLogic(self._link, on_rejected, on_no_frame, timeout_s)
+
+        def result(datatype: type[SignalDatatypeT], suffix: str) -> SignalR[SignalDatatypeT]:
+            return epics_signal_r(datatype, f"ca://{prefix}{suffix}")
+
+        def setting(datatype: type[SignalDatatypeT], suffix: str) -> SignalRW[SignalDatatypeT]:
+            return _Setting(datatype, prefix, suffix, self)
+
+        with self.add_children_as_readables(Format.HINTED_UNCACHED_SIGNAL):
+            self.pressure = result(float, "Pressure")
+        with self.add_children_as_readables(Format.UNCACHED_SIGNAL):
+            self.pressure_err = result(float, "PressureErr")
+            self.pressure_scale_err = result(float, "PressureScaleErr")
+            self.r1 = result(float, "R1Position")
+            self.r1_err = result(float, "R1PositionErr")
+            self.fwhm = result(float, "R1FWHM")
+            self.splitting = result(float, "Splitting")
+            self.r1_height = result(float, "R1Height")
+            self.line_position = result(float, "LinePosition")
+            self.signal_level = result(float, "SignalLevel")
+            self.laser_power = result(float, "FrameLaserPower")
+            self.frame_exposure = result(float, "FrameAcquireTime")
+            self.frame_temperature = result(float, "FrameTemperature")
+            self.fit_status = result(str, "FitStatus")
+            self.frame_number = result(int, "ArrayCounter_RBV")
+        self.spectrum = result(Array1D[np.float64], "Spectrum")
+        self.wavelengths = result(Array1D[np.float64], "Wavelengths")
+        if spectrum:
+            self.add_readables([self.spectrum, self.wavelengths], Format.UNCACHED_SIGNAL)
+
+        with self.add_children_as_readables(Format.CONFIG_SIGNAL):
+            self.sensor = setting(str, "Sensor")
+            self.scale = setting(str, "Scale")
+            self.lambda0 = setting(float, "Lambda0")
+            self.lambda0_err = setting(float, "Lambda0Err")
+            self.lambda0_source = result(str, "Lambda0Source")
+            self.reference_temperature = setting(float, "ReferenceTemperature")
+            self.temperature = setting(float, "Temperature")
+            self.temperature_err = setting(float, "TemperatureErr")
+            self.temperature_model = setting(str, "TemperatureModel")
+            self.exposure = setting(float, "AcquireTime")
+            self.num_exposures = setting(int, "NumExposures")
+            self.auto_exposure = setting(str, "AutoExposure")
+            self.laser_setpoint = setting(float, "LaserSetpoint")
+            self.simulated = result(str, "Simulated")
+
+        self.acquire = setting(str, "Acquire")
+        self.image_mode = setting(str, "ImageMode")
+        self.period = setting(float, "AcquirePeriod")
+        self.take_reference = setting(str, "TakeReference")
+        self.take_dark = setting(str, "TakeDark")
+        self.laser = setting(str, "LaserEnable")
+        self.laser_reset = setting(str, "LaserReset")
+        self.laser_state = result(str, "LaserState")
+        self.live_laser_power = result(float, "LaserPower")
+        self.interlock = result(str, "LaserInterlock")
+        self.message = result(str, "StatusMessage_RBV")
+        self.last_refusal = result(str, "LastRefusal_RBV")
+        self.refusals = result(int, "RefusalCounter_RBV")
+        super().__init__(name=name)
+
+    @AsyncStatus.wrap
+    async def stage(self) -> None:
+        """Select Single. The laser is left as it is."""
+        await super().stage()
+        await self._logic.stage()
+
+    @AsyncStatus.wrap
+    async def unstage(self) -> None:
+        """Restore the image mode, and the scan loop if it was running."""
+        await self._logic.unstage()
+        await super().unstage()
+
+    def trigger(self) -> AsyncStatus[None]:
+        """Take a frame whose exposure begins after this call."""
+        return AsyncStatus(self._logic.trigger(), name=self.name)
+
+    async def pause(self) -> None:
+        """Abort the exposure of a trigger, which the RunEngine repeats when it resumes."""
+        await self._logic.abandon()
+
+    async def resume(self) -> None:
+        """Nothing to do, but the RunEngine pauses only what can resume."""
+
+    async def read(self) -> Readings:
+        """The values of the latest frame."""
+        read_all = super().read
+        keys = [getattr(self, name).name for name in FRAME + ARRAYS]
+        return await self._logic.one_frame(lambda: self._link.answer(read_all), keys)
+
+    async def describe(self) -> Readings:
+        """Type, shape, units and precision of what `read` gives."""
+        return await self._link.answer(super().describe)
+
+    async def read_configuration(self) -> Readings:
+        """The gauge and the exposure: enough to convert a run to another scale."""
+        return await self._link.answer(super().read_configuration)
+
+    async def describe_configuration(self) -> Readings:
+        """Type, shape, units and precision of the configuration."""
+        return await self._link.answer(super().describe_configuration)

@@ -1,0 +1,146 @@
+"""Serves the PV table over Channel Access."""
+
+import asyncio
+from collections.abc import Awaitable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from fnmatch import fnmatchcase
+from typing import Any
+
+import caproto as ca
+from caproto import ChannelType
+
+from ruby_calibration.errors import InputError
+from ruby_ioc.frontends.epics.records import Record
+from ruby_ioc.frontends.epics.workarounds import Context
+from ruby_ioc.frontends.event_loop import Ready, running_in_thread
+from ruby_ioc.pvs.feed import Changes, Feed
+from ruby_ioc.pvs.put import Value, put, refuse
+from ruby_ioc.pvs.pv import PV, Kind
+from ruby_ioc.station.settings import RequestError
+from ruby_ioc.station.station import Station
+from ruby_ioc.station.worker import Done
+
+# The monitors are on the wire first, but a client may hand them to another thread than the
+# completion, or get them over another connection.
+_TRIGGER_MARGIN_S = 0.008
+_CATCH_UP_S = 0.25
+
+
+@contextmanager
+def serving_epics(
+    station: Station,
+    pvs: Sequence[PV],
+    *,
+    prefix: str,
+    max_rate_hz: float,
+    writers: Sequence[str] | None = None,
+) -> Iterator[None]:
+    """Serve until the block ends. `writers` are `user@host` patterns; None lets everyone write."""
+
+    def may_write(host: str, user: str) -> bool:
+        client = f"{user}@{host}".lower()
+        return writers is None or any(fnmatchcase(client, w.lower()) for w in writers)
+
+    async def serve(ready: Ready) -> None:
+        records = {pv: Record(prefix + pv.name, pv, may_write) for pv in pvs}
+        await _Server(station, records, prefix, max_rate_hz).run(ready)
+
+    with running_in_thread("EPICS", serve, station.crash):
+        yield
+
+
+class _Server:
+    def __init__(
+        self, station: Station, records: dict[PV, Record], prefix: str, max_rate_hz: float
+    ) -> None:
+        loop = asyncio.get_running_loop()
+        self._station = station
+        self._records = records
+        self._context = Context({prefix + pv.name: record for pv, record in records.items()}, self)
+        self._changes = Changes(records)
+        self._woken = asyncio.Event()
+        self._feed = Feed(max_rate_hz, lambda: loop.call_soon_threadsafe(self._woken.set))
+
+    async def run(self, ready: Ready) -> None:
+        started = False
+
+        async def publish(_: object) -> None:
+            nonlocal started
+            started = True
+            ready()
+            await self._keep_publishing()
+
+        with self._station.board.listening(self._feed.offer):
+            await self._publish()
+            try:
+                await self._context.run(startup_hook=publish)
+            except (OSError, ca.CaprotoError) as error:
+                if started:
+                    raise
+                raise InputError(
+                    f"cannot serve Channel Access ({error.__cause__ or error}): "
+                    "check EPICS_CAS_INTF_ADDR_LIST and EPICS_CA_SERVER_PORT"
+                ) from error
+
+    async def _keep_publishing(self) -> None:
+        while True:
+            self._woken.clear()
+            due_in_s = self._feed.due_in_s()
+            if due_in_s == 0:
+                await self._publish()
+                await asyncio.sleep(0)  # no flood of alarms may starve the clients' requests
+                continue
+            with suppress(TimeoutError):
+                async with asyncio.timeout(due_in_s):
+                    await self._woken.wait()
+
+    async def _publish(self) -> None:
+        """Nothing in here suspends, so no client can read half a frame."""
+        for state in self._feed.take():
+            for update in self._changes.of(state):
+                await self._context.announce(self._records[update.pv].show(update))
+
+    def begin(self, record: Record, request: Any, may_write: bool) -> Awaitable[None]:
+        if request.data_type in (ChannelType.PUT_ACKS, ChannelType.PUT_ACKT):
+            return self._acknowledge(record, request, may_write)
+        try:
+            value = _decode(record.pv, request)
+        except (ValueError, KeyError, IndexError, ca.CaprotoError):
+            return self._outcome(refuse(self._station, record.pv, "it takes a single value"))
+        done = put(self._station, record.pv, value, may_write=may_write)
+        return self._outcome(done, _TRIGGER_MARGIN_S if record.pv.name == "Acquire" else 0)
+
+    async def catch_up(self) -> None:
+        with suppress(TimeoutError, RequestError):
+            async with asyncio.timeout(_CATCH_UP_S):
+                await asyncio.wrap_future(self._station.catch_up())
+        await self._publish()
+
+    async def _outcome(self, done: Done, margin_s: float = 0) -> None:
+        try:
+            await asyncio.wrap_future(done)
+        finally:
+            await self._publish()
+        if margin_s:
+            await asyncio.sleep(margin_s)
+
+    async def _acknowledge(self, record: Record, request: Any, may_write: bool) -> None:
+        if not may_write:
+            raise RequestError("this host and user are not among the configured writers")
+        await self._context.announce(record.acknowledge(request.data_type, request.metadata.value))
+
+
+def _decode(pv: PV, request: Any) -> Value:
+    data, native = request.data, ca.native_type(request.data_type)
+    if native == ChannelType.CHAR and pv.kind in (Kind.STRING, Kind.TEXT):
+        return _text(data.tobytes())
+    (value,) = data
+    return _text(value) if native == ChannelType.STRING else float(value)
+
+
+def _text(raw: bytes) -> str:
+    raw = raw.partition(b"\0")[0]
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")

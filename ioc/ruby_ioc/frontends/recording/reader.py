@@ -1,0 +1,158 @@
+"""The frames of a recording, a block at a time, also while the IOC is still writing it."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from math import isnan
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ruby_calibration.arrays import FloatArray
+from ruby_calibration.errors import InputError
+from ruby_calibration.files.spectrum import MAX_POINTS
+from ruby_ioc.frontends.recording import layout
+from ruby_ioc.frontends.recording.setups import RecordedSetup, setup_from_json
+from ruby_ioc.station.reading import Exposure
+
+Arrays = dict[str, NDArray[Any]]
+
+_BLOCK_BYTES = 2**22
+_MOST_FRAMES_IN_A_BLOCK = 256
+_ATTEMPTS = 6
+_PAUSE_S = 0.03
+_PER_FRAME = (
+    *(layout.COUNTS, layout.SETTINGS_INDEX, layout.DARK_INDEX, layout.TIME, layout.NUMBER),
+    *(layout.PRESSURE, layout.TEMPERATURE, layout.FULL_SCALE, layout.LASER_POWER),
+    *(layout.EXPOSURE, layout.VOID, layout.MESSAGE),
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RecordedFrame:
+    """A frame, with all that was in force for it."""
+
+    sample: str
+    number: int
+    wavelength_nm: FloatArray
+    exposure: Exposure
+    dark: Exposure | None
+    setup: RecordedSetup
+    temperature_k: float
+    """NaN while the thermometer was lost."""
+    laser_power_mw: float
+    pressure_gpa: float
+    void: bool
+    """The IOC would not fit it, for the reason in `message`."""
+    message: str
+
+
+def read_recording(path: Path) -> Iterator[RecordedFrame]:
+    """The frames that the file holds now. Raises InputError."""
+    head = _read_steadily(path, _read_head)
+    wavelength_nm, sample = head[layout.WAVELENGTH], _text(head[layout.SAMPLE].item())
+    frames = _read_steadily(path, _count_frames, may_grow=True)["frames"].item()
+    if not frames:
+        raise InputError("this recording has no frames")
+    step = min(max(_BLOCK_BYTES // wavelength_nm.nbytes, 1), _MOST_FRAMES_IN_A_BLOCK)
+    for start in range(0, frames, step):
+        rows = slice(start, min(start + step, frames))
+        block = _read_steadily(path, partial(_read_block, rows=rows))
+        for row in range(rows.stop - start):
+            yield _frame(block, row, sample, wavelength_nm)
+
+
+def _frame(block: Arrays, row: int, sample: str, wavelength_nm: FloatArray) -> RecordedFrame:
+    value = {path: block[path][row] for path in _PER_FRAME}
+    full_scale = float(value[layout.FULL_SCALE])
+    exposure = Exposure(
+        time_s=float(value[layout.TIME]),
+        exposure_s=float(value[layout.EXPOSURE]),
+        counts=value[layout.COUNTS],
+        device_nm=None,
+        full_scale_counts=None if isnan(full_scale) else full_scale,
+    )
+    dark_counts = block.get(f"{layout.DARKS}/{value[layout.DARK_INDEX]}")
+    return RecordedFrame(
+        sample=sample,
+        number=int(value[layout.NUMBER]),
+        wavelength_nm=wavelength_nm,
+        exposure=exposure,
+        dark=None if dark_counts is None else replace(exposure, counts=dark_counts),
+        setup=_setup(block[f"{layout.SETTINGS}/{value[layout.SETTINGS_INDEX]}"].item()),
+        temperature_k=float(value[layout.TEMPERATURE]),
+        laser_power_mw=float(value[layout.LASER_POWER]),
+        pressure_gpa=float(value[layout.PRESSURE]),
+        void=bool(value[layout.VOID]),
+        message=_text(value[layout.MESSAGE]),
+    )
+
+
+def _read_steadily(
+    path: Path, read: Callable[[h5py.File], Arrays], may_grow: bool = False
+) -> Arrays:
+    """Open the file afresh, and read until two readings agree.
+
+    HDF5 takes a file for unchanging. If the IOC moves part of an index under it, it fails, or
+    silently gives zeros for the rows that it could not find.
+    """
+    last, reason = None, "it keeps changing"
+    for _ in range(_ATTEMPTS):
+        try:
+            with h5py.File(path, "r", locking=False) as file:
+                arrays = read(file)
+        except InputError:
+            raise
+        except (OSError, LookupError, RuntimeError, TypeError, ValueError) as error:
+            reason = " ".join(str(error).split())
+            time.sleep(_PAUSE_S)
+            continue
+        content = [array.tobytes() for array in arrays.values()]
+        if may_grow or content == last:
+            return arrays
+        last = content
+    raise InputError(f"this HDF5 file is damaged or cut short: {reason}")
+
+
+def _read_head(file: h5py.File) -> Arrays:
+    attributes = file["entry"].attrs if "entry" in file else {}
+    if str(attributes.get("format")) != layout.FORMAT:
+        raise InputError("this HDF5 file is not a recording of ruby-ioc: export it as text")
+    if (version := attributes["format_version"]) != layout.VERSION:
+        raise InputError(f"recording format version {version} needs a newer ruby-ioc")
+    entry = file["entry"]
+    axis = entry[layout.WAVELENGTH]
+    if entry[layout.COUNTS].shape[1:] != axis.shape or not 0 < axis.size <= MAX_POINTS:
+        raise ValueError("its counts do not match its axis")
+    return {layout.WAVELENGTH: axis[()], layout.SAMPLE: np.array(entry[layout.SAMPLE][()])}
+
+
+def _count_frames(file: h5py.File) -> Arrays:
+    return {"frames": np.array(min(len(file["entry"][path]) for path in _PER_FRAME))}
+
+
+def _read_block(file: h5py.File, rows: slice) -> Arrays:
+    entry = file["entry"]
+    block = {path: entry[path][rows] for path in _PER_FRAME}
+    for index in np.unique(block[layout.SETTINGS_INDEX]):
+        block[f"{layout.SETTINGS}/{index}"] = np.array(entry[layout.SETTINGS][index])
+    for index in np.unique(block[layout.DARK_INDEX]):
+        if index != layout.NO_DARK:
+            block[f"{layout.DARKS}/{index}"] = entry[layout.DARKS][index]
+    return block
+
+
+@lru_cache(maxsize=4)
+def _setup(text: bytes) -> RecordedSetup:
+    try:
+        return setup_from_json(text)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"the recording's settings cannot be used: {error}") from None
+
+
+def _text(value: bytes) -> str:
+    return bytes(value).decode(errors="replace")

@@ -1,0 +1,29 @@
+"""The one table of process variables."""
+
+from collections.abc import Iterable
+
+from ruby_ioc.pvs.controls import ACQUISITION, GAUGE, LIMITS, RECORDING
+from ruby_ioc.pvs.health import LASER, SIMULATION, STATUS
+from ruby_ioc.pvs.pv import PV
+from ruby_ioc.pvs.results import COUNTER, GAUGES, RESULTS
+
+
+def pv_table(*, simulation: bool = False, gauges: Iterable[str] = ()) -> tuple[PV, ...]:
+    """The PVs of a bench, in the order in which they are written: the counter comes last.
+
+    Args:
+        simulation: With the `Sim:` PVs.
+        gauges: Any of the keys of `GAUGES`.
+    """
+    return (
+        *STATUS,
+        *LASER,
+        *RESULTS,
+        *ACQUISITION,
+        *GAUGE,
+        *LIMITS,
+        *RECORDING,
+        *(pv for name in gauges for pv in GAUGES[name]),
+        *(SIMULATION if simulation else ()),
+        *COUNTER,
+    )
