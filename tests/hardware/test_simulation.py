@@ -12,6 +12,7 @@ from ruby_calibration.sensor import Sensor
 from ruby_calibration.sensors import fit_spectrum, line_position
 from ruby_hardware.simulation import Cell, SimulatedBench
 from ruby_hardware.simulation.detector import Detector
+from ruby_hardware.simulation.readout import Readout
 from tests.hardware.rigs import NEVER, rig
 from tests.support.common import shared
 
@@ -19,12 +20,16 @@ FULL_SCALE = 200_000
 LATER = 1e9  # than any setting, so that no test has to wait for its exposure
 
 
-def expose(exposure_s=0.1, power_mw=5.0, seed=1, **state):
+def lit_detector(power_mw=5.0, seed=1, **state):
     cell = Cell()
     cell.shine((0, power_mw))
     for name, value in state.items():
         setattr(cell, name, value)
-    detector = Detector(cell, 2048, FULL_SCALE, seed=seed)
+    return Detector(cell, 2048, FULL_SCALE, seed=seed)
+
+
+def expose(exposure_s=0.1, **options):
+    detector = lit_detector(**options)
     return detector.wavelength_nm, detector.expose(LATER, LATER + exposure_s)
 
 
@@ -41,7 +46,8 @@ def expose(exposure_s=0.1, power_mw=5.0, seed=1, **state):
     ],
 )
 def test_r1_lies_where_pressure_and_temperature_put_it(gpa, kelvin, r1_nm):
-    fit = fit_ruby(*expose(pressure_gpa=gpa, temperature_k=kelvin), temperature_k=kelvin)
+    frame = expose(pressure_gpa=gpa, temperature_k=kelvin, stress=0)
+    fit = fit_ruby(*frame, temperature_k=kelvin)
     assert fit.r1_nm == pytest.approx(r1_nm, abs=0.005)
 
 
@@ -57,10 +63,44 @@ def test_the_signal_scales_with_the_light_and_saturates():
 
 
 def test_shot_noise_grows_with_the_signal_above_the_read_noise():
-    frames = np.array([expose(seed=seed)[1] for seed in range(40)])
+    detector = lit_detector()
+    frames = np.array([detector.expose(LATER, LATER + 0.1) for _ in range(40)])
     level, variance = frames.mean(axis=0) - 0.015 * FULL_SCALE, frames.var(axis=0, ddof=1)
     assert np.median(variance / (30**2 + 2 * level)) == pytest.approx(1, abs=0.05)
     assert variance[level > 30_000].mean() > 50 * 30**2
+
+
+@pytest.mark.parametrize(
+    ("gpa", "fwhm_per_cm", "splitting_per_cm"),
+    [(2.1, 11.7, 29.7), (10, 19.1, 29.9), (29.3, 32.7, 35.8)],
+)
+def test_the_doublet_widens_and_parts_as_in_a_measured_run(gpa, fwhm_per_cm, splitting_per_cm):
+    fit = fit_ruby(*expose(pressure_gpa=gpa, stress=1))
+    per_nm = 1e7 / fit.r1_nm**2
+    assert fit.fwhm_nm * per_nm == pytest.approx(fwhm_per_cm, rel=0.1)
+    assert fit.splitting_nm * per_nm == pytest.approx(splitting_per_cm, abs=1)
+
+
+def test_the_pair_lines_lie_where_they_were_measured():
+    x, y = expose(pressure_gpa=0)
+    for nm in (701.80, 705.12):
+        near = np.abs(x - nm) < 1
+        assert x[near][y[near].argmax()] == pytest.approx(nm, abs=0.15)
+
+
+def test_a_seed_fixes_both_the_cell_and_the_noise():
+    assert np.array_equal(expose(seed=7)[1], expose(seed=7)[1])
+    assert abs(expose(seed=7)[1].sum() / expose(seed=8)[1].sum() - 1) > 0.01
+
+
+def test_soft_clipping_and_a_flat_field_leave_no_flat_top():
+    def tied_at_the_top(readout):
+        counts = expose(brightness=3, readout=readout)[1]
+        return np.sum(counts == counts.max())
+
+    assert tied_at_the_top(Readout()) > 10
+    assert tied_at_the_top(Readout(knee=0.6)) == 1
+    assert np.ptp(np.sort(expose(brightness=3, readout=Readout(flat_field=0.01))[1])[-20:]) > 1000
 
 
 def test_an_old_frame_shows_the_old_cell():

@@ -8,6 +8,7 @@ import pytest
 
 from ruby_hardware.devices import AbortedError, InstrumentError, RefusedError
 from ruby_hardware.simulation import SPECTROMETERS, Fault
+from ruby_hardware.simulation.light import fading
 from tests.hardware.rigs import (
     FAULTS,
     LINKS,
@@ -35,7 +36,8 @@ def check_frame(name, frame, gpa, exposure_s):
         assert math.isnan(frame.exposure_s)
     else:
         assert frame.exposure_s == exposure_s
-        assert height(frame) == pytest.approx(HEIGHT_PER_S.get(name, 4.25) * exposure_s, rel=0.08)
+        per_s = HEIGHT_PER_S.get(name, 4.25) * fading(gpa)
+        assert height(frame) == pytest.approx(per_s * exposure_s, rel=0.08)
 
 
 def take(name, bench, gpa, exposure_s):

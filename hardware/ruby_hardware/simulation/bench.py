@@ -21,7 +21,7 @@ class SimulatedBench:
         extras: Any of `EXTRAS`.
         replay: (wavelength_nm, counts) pairs that the spectrometer sends in turn, in place of
             the cell's light.
-        seed: For the noise.
+        seed: For the noise, and for what differs from one cell to the next.
         link: How the drivers reach the instruments that have a port. A pty needs POSIX.
     """
 

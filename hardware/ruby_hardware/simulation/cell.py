@@ -4,12 +4,14 @@ import math
 import threading
 import time
 from collections import deque
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, TypeVar
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.lamp import LAMP_LINES_NM
 from ruby_calibration.sensor import Sensor
 from ruby_hardware.simulation.light import LASER_NM
+from ruby_hardware.simulation.readout import Readout
+from ruby_hardware.simulation.scene import State
 
 T = TypeVar("T")
 
@@ -19,18 +21,15 @@ _RANGES = {
     "temperature_k": (0.1, 5000.0),
     "brightness": (0.0, 1e9),
     "laser_gain": (0.0, 1e9),
+    "stress": (0.0, 5.0),
+    "gradient_gpa": (0.0, 100.0),
+    "ambient_ruby": (0.0, 1e3),
+    "second_ruby": (0.0, 1e3),
+    "second_offset_gpa": (-1000.0, 1000.0),
+    "glow": (0.0, 1e3),
+    "fringes": (0.0, 1.0),
+    "stray_lamp": (0.0, 1e3),
 }
-
-
-class State(NamedTuple):
-    """The cell at one moment."""
-
-    pressure_gpa: float = 10.0
-    temperature_k: float = 296.0
-    brightness: float = 1.0
-    sensor: Sensor = Sensor.RUBY
-    lamp: str | None = None
-    laser_gain: float = 1.0
 
 
 class _Setting(Generic[T]):
@@ -63,6 +62,15 @@ class Cell:
     """While "neon" or "argon", the spectrometer sees that lamp and not the sensor."""
     laser_gain = _Setting[float]()
     """A factor on the laser's real output."""
+    stress = _Setting[float]()
+    gradient_gpa = _Setting[float]()
+    ambient_ruby = _Setting[float]()
+    second_ruby = _Setting[float]()
+    second_offset_gpa = _Setting[float]()
+    glow = _Setting[float]()
+    fringes = _Setting[float]()
+    stray_lamp = _Setting[float]()
+    readout = _Setting[Readout]()
     laser_nm = LASER_NM
 
     def __init__(self) -> None:
@@ -118,6 +126,8 @@ def _checked(name: str, value: Any) -> Any:
         if not low <= value <= high:
             raise InputError(f"the cell's {name} must be from {low:g} to {high:g}, not {value:g}")
         return float(value)
+    if name == "readout":
+        return Readout(*value)
     choices = list(Sensor) if name == "sensor" else [None, *LAMP_LINES_NM]
     if value not in choices:
         known = ", ".join(map(str, choices))

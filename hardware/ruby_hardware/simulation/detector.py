@@ -5,13 +5,15 @@ from functools import lru_cache
 import numpy as np
 
 from ruby_calibration.arrays import FloatArray
-from ruby_calibration.sensor import Sensor
 from ruby_hardware.simulation.cell import Cell
-from ruby_hardware.simulation.light import lamp_light, sensor_light
+from ruby_hardware.simulation.light import lamp_light
+from ruby_hardware.simulation.scene import Specimen, State, cell_light
+from ruby_hardware.simulation.spectrograph import Spectrograph
 
 # In fractions of full scale.
 _PEAK_PER_MJ = 0.85  # so 5 mW for 0.1 s, with the offset, fills about 45 %
 _LAMP_PER_S = 6.0
+_USUAL_MW = 5.0
 _OFFSET = 0.015
 _DARK_PER_S = 0.001
 _READ_NOISE = 1.5e-4
@@ -40,26 +42,31 @@ class Detector:
         self.coefficients = tuple(float(np.float32(c)) for c in curve.coef)
         numbers = np.arange(pixels, dtype=np.float64) + first_pixel
         self.wavelength_nm = np.polyval(self.coefficients[::-1], numbers).astype(np.float64)
-        self._resolution_nm = max(0.15, 3 * 65 * step)
+        self._optics = Spectrograph(self.wavelength_nm, blur_nm=max(0.15, 3 * 65 * step))
+        self._specimen = Specimen.draw(np.random.default_rng(seed or 0))
         self._light = lru_cache(maxsize=4)(self._compute_light)
 
     def expose(self, start: float, end: float) -> FloatArray:
         """Whole counts. The cell is seen as it was at the start, in all the light that fell."""
         state = self._cell.state_at(start)
-        if state.lamp:
-            strength = _LAMP_PER_S * (end - start)
-        else:
-            strength = _PEAK_PER_MJ * self._cell.dose_mj(start, end)
-        light = self._light(state.lamp, state.sensor, state.pressure_gpa, state.temperature_k)
-        signal = strength * state.brightness * light + _DARK_PER_S * (end - start)
-        noise = np.sqrt(signal * _ELECTRON + _READ_NOISE**2)
-        level = _OFFSET + signal + noise * self._random.standard_normal(signal.size)
-        counts: FloatArray = np.rint(np.clip(level, 0, 1) * self._full_scale)
-        return counts
+        per_mj, per_s = self._light(state)
+        signal = per_mj * self._cell.dose_mj(start, end) + per_s * (end - start)
+        return state.readout.counts(
+            signal / _ELECTRON,
+            self._random,
+            read_noise=_READ_NOISE * self._full_scale,
+            bias=_OFFSET * self._full_scale,
+            full_scale=self._full_scale,
+            counts_per_electron=_ELECTRON * self._full_scale,
+        ).clip(0, self._full_scale)
 
-    def _compute_light(
-        self, lamp: str | None, sensor: Sensor, gpa: float, kelvin: float
-    ) -> FloatArray:
-        if lamp:
-            return lamp_light(lamp, self.wavelength_nm, self._resolution_nm)
-        return sensor_light(sensor, gpa, kelvin, self.wavelength_nm, self._resolution_nm)
+    def _compute_light(self, state: State) -> tuple[FloatArray, FloatArray]:
+        """What the laser excites, and what shines without it."""
+        per_s = np.full_like(self.wavelength_nm, _DARK_PER_S)
+        if state.lamp:
+            lamp = _LAMP_PER_S * state.brightness * lamp_light(self._optics, state.lamp)
+            return np.zeros_like(per_s), per_s + lamp
+        if state.stray_lamp:
+            per_s += _PEAK_PER_MJ * _USUAL_MW * state.stray_lamp * lamp_light(self._optics, "neon")
+        excited = cell_light(state, self._specimen, self._optics)
+        return _PEAK_PER_MJ * state.brightness * excited, per_s

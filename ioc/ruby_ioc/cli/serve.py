@@ -19,6 +19,9 @@ def serve(
     sim: Annotated[
         bool, typer.Option("--sim", help="Use emulated instruments, on loopback only.")
     ] = False,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="With --sim: chooses the cell, and fixes the noise.")
+    ] = None,
     replay: Annotated[
         list[str] | None,
         typer.Option(metavar="FILE...", help="With --sim: send these spectra in turn."),
@@ -45,8 +48,8 @@ def serve(
 ) -> None:
     """Run the IOC, on real instruments or with --sim. Ctrl-C stops it, with the laser off."""
     files = files or []
-    if replay and not sim:
-        raise InputError("--replay needs --sim")
+    if (replay or seed is not None) and not sim:
+        raise InputError(f"{'--replay' if replay else '--seed'} needs --sim")
     if (x_unit or laser_nm) and not replay:
         raise InputError("--x-unit and --laser-nm describe the files of --replay")
     if sim and files and not replay:
@@ -78,7 +81,7 @@ def serve(
 
             spectra = simulation.read_replay([*replay, *files], x_unit, laser_nm) if replay else []
             measured = [(spectrum.wavelength_nm, spectrum.counts) for spectrum in spectra]
-            bench = stack.enter_context(SimulatedBench(replay=measured or None))
+            bench = stack.enter_context(SimulatedBench(replay=measured or None, seed=seed))
             cell = simulation.CellControls(bench)
             config = parse_config(
                 simulation.document_for(bench, spectra[0].laser_nm if spectra else None)

@@ -1,6 +1,7 @@
 """What `serve --sim` and `emulate` put around the emulated bench."""
 
 from collections.abc import Mapping, Sequence
+from math import inf
 from typing import Any
 
 from ruby_calibration.errors import InputError
@@ -13,7 +14,6 @@ from ruby_ioc.station.detector import MAX_PIXELS
 from ruby_ioc.station.settings import RequestError
 
 _MAX_REPLAYED = 10_000
-_NUMBERS = ("pressure_gpa", "temperature_k", "brightness", "laser_gain", "true_power_mw")
 # What the emulated coil and disc are like.
 _CONSTANTS: dict[str, dict[str, object]] = {
     "manganin": {"r0_ohm": 120.0},
@@ -61,7 +61,8 @@ class CellControls:
     def look(self) -> Mapping[str, Any]:
         cell = self._bench.cell
         return {
-            **{name: getattr(cell, name) for name in _NUMBERS},
+            **cell.state_at(inf)._asdict(),
+            "true_power_mw": cell.true_power_mw,
             **{kind: fault.value for kind, fault in self._faults.items()},
             "lamp": str(cell.lamp).capitalize(),
         }

@@ -1,0 +1,103 @@
+"""The state of a simulated cell, and the light that it sends to the spectrograph."""
+
+from functools import lru_cache
+from math import isfinite
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ruby_calibration.arrays import FloatArray
+from ruby_calibration.optical import Gauge, default_scale
+from ruby_calibration.sensor import Sensor
+from ruby_hardware.simulation import light
+from ruby_hardware.simulation.readout import Readout
+from ruby_hardware.simulation.spectrograph import Spectrograph
+
+_ROOM_K = 296.0
+
+
+class State(NamedTuple):
+    """The cell at one moment. Heights are against the sensor's line at low pressure."""
+
+    pressure_gpa: float = 10.0
+    temperature_k: float = _ROOM_K
+    brightness: float = 1.0
+    sensor: Sensor = Sensor.RUBY
+    lamp: str | None = None
+    laser_gain: float = 1.0
+    stress: float = 0.0
+    """How the lines widen and part under load: 0 is hydrostatic, and 1 a measured run."""
+    gradient_gpa: float = 0.0
+    """The range of pressure across the ruby."""
+    ambient_ruby: float = 0.0
+    """The height of a ruby outside the cell."""
+    second_ruby: float = 0.0
+    """The height of another ruby inside it."""
+    second_offset_gpa: float = 2.0
+    glow: float = 0.003
+    """The height of the anvils' fluorescence."""
+    fringes: float = 0.003
+    """The depth of the CCD's fringes. Those of the culets, on the glow, are five times as deep."""
+    stray_lamp: float = 0.0
+    """The height of neon lines that shine in beside the cell's light."""
+    readout: Readout = Readout()
+
+
+class Specimen(NamedTuple):
+    """What differs from one cell and detector to the next, and never changes."""
+
+    ruby: light.Ruby
+    glow_nm: float
+    culet_period_nm: float
+    ccd_period_nm: float
+    phase: float
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator) -> Self:
+        """The rubies' ranges are those of measured spectra. The others are estimates."""
+        ratio, pairs, bands = rng.uniform((0.55, 0.01, 0.02), (0.7, 0.05, 0.07))
+        ruby = light.Ruby(0.0, r2_ratio=ratio, pair_lines=pairs, sidebands=bands)
+        return cls(ruby, *rng.uniform((620, 4, 3, 0), (700, 12, 6, 2 * np.pi)))
+
+
+def cell_light(state: State, specimen: Specimen, optics: Spectrograph) -> FloatArray:
+    """All that the laser excites: the sensor, any other ruby, and the anvils."""
+
+    def ruby(gpa: float, kelvin: float, gradient_gpa: float = 0.0) -> FloatArray:
+        low, nm, high = (
+            _position(Sensor.RUBY, kelvin, gpa + gradient_gpa * s) for s in (-0.5, 0, 0.5)
+        )
+        if not isfinite(low + high):
+            return np.zeros_like(optics.axis_nm)
+        grain = specimen.ruby._replace(r1_nm=nm, temperature_k=kelvin, gradient_nm=high - low)
+        return light.fading(gpa) * grain.loaded(gpa, state.stress).light(optics)
+
+    gpa, kelvin = state.pressure_gpa, state.temperature_k
+    culets = optics.fringes(min(5 * state.fringes, 1), specimen.culet_period_nm, specimen.phase)
+    total = state.glow * optics.band(specimen.glow_nm, 160) * culets
+    if state.sensor is Sensor.RUBY:
+        total += ruby(gpa, kelvin, state.gradient_gpa)
+    elif isfinite(position := _position(state.sensor, kelvin, gpa)):
+        total += _OTHER_SENSORS[state.sensor](optics, position)
+    if state.ambient_ruby:
+        total += state.ambient_ruby * ruby(0.0, _ROOM_K)
+    if state.second_ruby:
+        total += state.second_ruby * ruby(max(gpa + state.second_offset_gpa, 0.0), kelvin)
+    return total * optics.fringes(state.fringes, specimen.ccd_period_nm, specimen.phase)
+
+
+_OTHER_SENSORS = {
+    Sensor.SAMARIUM: light.samarium_light,
+    Sensor.DIAMOND: light.anvil_light,
+    Sensor.CBN: light.cbn_light,
+}
+
+
+def _position(sensor: Sensor, kelvin: float, gpa: float) -> float:
+    """On the sensor's default scale; NaN at a pressure that the scale never reaches."""
+    return _gauge(sensor, kelvin).position(gpa)
+
+
+@lru_cache(maxsize=8)
+def _gauge(sensor: Sensor, kelvin: float) -> Gauge:
+    return Gauge(scale=default_scale(sensor), temperature_k=kelvin)
