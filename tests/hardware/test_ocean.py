@@ -17,6 +17,7 @@ from ruby_hardware.devices import InstrumentError
 from ruby_hardware.drivers.ocean_legacy import parse_frame
 from ruby_hardware.drivers.spectrometers import FreeRun
 from ruby_hardware.emulators.ocean_legacy import LegacyEmulator
+from ruby_hardware.simulation.light import fading
 from ruby_hardware.transport import obp
 from tests.hardware.rigs import NEVER, for_all, height, needs_pty, peak_gpa, rig
 
@@ -171,7 +172,7 @@ def test_a_qe_pro_on_usb_gives_a_new_frame_and_not_its_oldest(monkeypatch):
             bench.cell.pressure_gpa = 40
             frame = driver.acquire(0.05, NEVER)
             assert peak_gpa(frame) == pytest.approx(40, abs=0.5)
-            assert height(frame) == pytest.approx(4.25 * 0.05, rel=0.05)
+            assert height(frame) == pytest.approx(4.25 * fading(40) * 0.05, rel=0.05)
             bench.emulator.serial_number = "QEP00002"
             with pytest.raises(InstrumentError, match="found only QEP00002"):
                 driver.connect()
