@@ -100,6 +100,12 @@ class Gauge:
                 takes=self._takes,
             )
 
+    def slope(self, position: float) -> float:
+        """GPa for each nm, or cm⁻¹, that the line moves from here."""
+        line = numbers(position)
+        with np.errstate(all="ignore"):
+            return float(self._curve.pressure(line + _STEP) - self._curve.pressure(line)) / _STEP
+
     def position(self, pressure_gpa: Values) -> Values:
         """Where the line lies at a pressure; NaN for one that the scale never reaches."""
         wanted, curve = numbers(pressure_gpa), self._curve

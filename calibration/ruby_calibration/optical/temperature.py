@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
+from math import isnan, nan
 
 import numpy as np
 
@@ -12,6 +14,11 @@ from ruby_calibration.pressure import ROOM_RANGE_K, Values, numbers, plain, temp
 
 ROOM_K = 296.0
 RUBY_REFERENCE_NM = 694.25
+CHECKED_TO_K = 603.0
+"""Above this only one of ruby's models is left, so nothing shows how wrong it is."""
+
+_COMPARED_K = (15.0, 600.0)  # two models or more cover any two temperatures in here
+_UNCHECKED_ERROR = 0.05  # of the shift outside that: our judgement, and thrice the error inside
 
 
 @dataclass(frozen=True)
@@ -93,6 +100,22 @@ def temperature_shift_nm(
 ) -> Values:
     """How far ruby's R1 line moves between two temperatures. `Gauge` flags a model's range."""
     return ruby_model(model).shift(temperature_k, reference_temperature_k)
+
+
+def model_error_nm(temperature_k: float, reference_temperature_k: float = ROOM_K) -> float:
+    """One sigma of ruby's thermal shift: half the spread of the models that cover both ends."""
+    if isnan(temperature_k + reference_temperature_k):
+        return nan
+    # To a kelvin, so that a thermometer's last digits do not work out five models for each frame.
+    return _model_error_nm(max(round(temperature_k), 1), max(round(reference_temperature_k), 1))
+
+
+@lru_cache(maxsize=64)
+def _model_error_nm(kelvin: float, reference_k: float) -> float:
+    to_k, from_k = (min(max(k, _COMPARED_K[0]), _COMPARED_K[1]) for k in (kelvin, reference_k))
+    shifts = [m.shift(to_k, from_k) for m in _RUBY_MODELS.values() if not m.warning(to_k, from_k)]
+    unchecked_nm = temperature_shift_nm(kelvin, reference_k) - temperature_shift_nm(to_k, from_k)
+    return (max(shifts) - min(shifts)) / 2 + _UNCHECKED_ERROR * abs(unchecked_nm)
 
 
 def _borate(kelvin: FloatArray) -> FloatArray:
