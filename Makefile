@@ -22,6 +22,7 @@ lint: .venv/test .venv/lint
 generated: .venv/core ## After a change to the PV table
 	$(BIN)/ruby-ioc export db --force
 	$(BIN)/python -m ruby_ioc.export.reference docs/pvs.md
+	$(BIN)/python -m ruby_ioc.export.signals ioc/ruby_ioc/bluesky/signals.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 from ruby_ioc.cli import main
-from ruby_ioc.export import files, reference
+from ruby_ioc.export import files, reference, signals
 from ruby_ioc.export.alarm_server import WATCHED
 from ruby_ioc.pvs.results import GAUGES, RESULTS
 from ruby_ioc.pvs.table import pv_table
@@ -48,6 +48,11 @@ def test_the_pv_reference_is_current_and_complete():
     assert page == reference.page(), "run `make generated`"
     for pv in pv_table(simulation=True, gauges=GAUGES):
         assert f"| `{pv.name}` |" in page or f"| `{pv.name.removesuffix('_RBV')}` |" in page
+
+
+def test_the_bluesky_signals_are_current():
+    module = (ROOT / "ioc/ruby_ioc/bluesky/signals.py").read_text(encoding="utf-8")
+    assert module == signals.module(), "run `make generated`"
 
 
 def test_the_other_gauges_come_by_option_or_from_the_configuration(export, tmp_path):

@@ -80,5 +80,11 @@ def test_every_setting_has_a_read_only_readback_of_its_own_type():
     assert breaking(lambda pv: not pv.write or has_readback(pv)) == []
 
 
+@pytest.mark.parametrize("column", ["json", "nexus", "bluesky"])
+def test_no_two_rows_share_a_name_elsewhere(column):
+    names = [name for pv in TABLE if (name := getattr(pv, column))]
+    assert len(set(names)) == len(names) > 10
+
+
 def test_the_counter_is_written_last():
     assert TABLE[-1].name == "ArrayCounter_RBV"

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ruby_ioc.bluesky.logic import (
     Readings,
     silent,
 )
+from ruby_ioc.bluesky.signals import SIGNALS
 
 import_extra("ophyd_async", "bluesky")
 import_extra("aioca", "bluesky")
@@ -166,65 +167,25 @@ class RubyGauge(StandardReadable):
         prefix = prefix.removeprefix("ca://")
         self._link = _Link(self, prefix)
         self._logic = GaugeLogic(self._link, on_rejected, on_no_frame, timeout_s)
-
-        def result(datatype: type[SignalDatatypeT], suffix: str) -> SignalR[SignalDatatypeT]:
-            return epics_signal_r(datatype, f"ca://{prefix}{suffix}")
-
-        def setting(datatype: type[SignalDatatypeT], suffix: str) -> SignalRW[SignalDatatypeT]:
-            return _Setting(datatype, prefix, suffix, self)
-
-        with self.add_children_as_readables(Format.HINTED_UNCACHED_SIGNAL):
-            self.pressure = result(float, "Pressure")
-        with self.add_children_as_readables(Format.UNCACHED_SIGNAL):
-            self.pressure_err = result(float, "PressureErr")
-            self.pressure_scale_err = result(float, "PressureScaleErr")
-            self.r1 = result(float, "R1Position")
-            self.r1_err = result(float, "R1PositionErr")
-            self.fwhm = result(float, "R1FWHM")
-            self.splitting = result(float, "Splitting")
-            self.r1_height = result(float, "R1Height")
-            self.line_position = result(float, "LinePosition")
-            self.signal_level = result(float, "SignalLevel")
-            self.laser_power = result(float, "FrameLaserPower")
-            self.frame_exposure = result(float, "FrameAcquireTime")
-            self.frame_temperature = result(float, "FrameTemperature")
-            self.fit_status = result(str, "FitStatus")
-            self.frame_number = result(int, "ArrayCounter_RBV")
-        self.spectrum = result(Array1D[np.float64], "Spectrum")
-        self.wavelengths = result(Array1D[np.float64], "Wavelengths")
+        formats = {"frame": Format.UNCACHED_SIGNAL, "configuration": Format.CONFIG_SIGNAL}
         if spectrum:
-            self.add_readables([self.spectrum, self.wavelengths], Format.UNCACHED_SIGNAL)
-
-        with self.add_children_as_readables(Format.CONFIG_SIGNAL):
-            self.sensor = setting(str, "Sensor")
-            self.scale = setting(str, "Scale")
-            self.lambda0 = setting(float, "Lambda0")
-            self.lambda0_err = setting(float, "Lambda0Err")
-            self.lambda0_source = result(str, "Lambda0Source")
-            self.reference_temperature = setting(float, "ReferenceTemperature")
-            self.temperature = setting(float, "Temperature")
-            self.temperature_err = setting(float, "TemperatureErr")
-            self.temperature_model = setting(str, "TemperatureModel")
-            self.exposure = setting(float, "AcquireTime")
-            self.num_exposures = setting(int, "NumExposures")
-            self.auto_exposure = setting(str, "AutoExposure")
-            self.laser_setpoint = setting(float, "LaserSetpoint")
-            self.simulated = result(str, "Simulated")
-
-        self.acquire = setting(str, "Acquire")
-        self.image_mode = setting(str, "ImageMode")
-        self.period = setting(float, "AcquirePeriod")
-        self.take_reference = setting(str, "TakeReference")
-        self.take_dark = setting(str, "TakeDark")
-        self.laser = setting(str, "LaserEnable")
-        self.laser_reset = setting(str, "LaserReset")
-        self.laser_state = result(str, "LaserState")
-        self.live_laser_power = result(float, "LaserPower")
-        self.interlock = result(str, "LaserInterlock")
-        self.message = result(str, "StatusMessage_RBV")
-        self.last_refusal = result(str, "LastRefusal_RBV")
-        self.refusals = result(int, "RefusalCounter_RBV")
+            formats["array"] = Format.UNCACHED_SIGNAL
+        for signal in SIGNALS:
+            datatype: Any = Array1D[np.float64] if signal.role == "array" else signal.datatype
+            if signal.setting:
+                child: SignalR[Any] = _Setting(datatype, prefix, signal.suffix, self)
+            else:
+                child = epics_signal_r(datatype, f"ca://{prefix}{signal.suffix}")
+            setattr(self, signal.name, child)
+            if signal.name == "pressure":
+                self.add_readables([child], Format.HINTED_UNCACHED_SIGNAL)
+            elif signal.role in formats:
+                self.add_readables([child], formats[signal.role])
         super().__init__(name=name)
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, signal: str) -> Any: ...
 
     @AsyncStatus.wrap
     async def stage(self) -> None:

@@ -19,6 +19,7 @@ from ruby_ioc.bluesky.logic import (
     Readings,
     silent,
 )
+from ruby_ioc.bluesky.signals import SIGNALS, Signal
 
 import_extra("ophyd", "bluesky")  # first, as it chooses the libca that pyepics loads
 import_extra("epics", "bluesky")
@@ -201,7 +202,20 @@ class _Link:
         return _Status(self._gauge, work)
 
 
-class RubyGauge(Device):
+def _component(signal: Signal) -> Component:
+    kind = {"frame": "normal", "configuration": "config"}.get(signal.role, "omitted")
+    return Component(
+        _Setting if signal.setting else _Result,
+        signal.suffix,
+        kind="hinted" if signal.name == "pressure" else kind,
+        string=signal.datatype is str,
+    )
+
+
+_Signals: Any = type("_Signals", (Device,), {signal.name: _component(signal) for signal in SIGNALS})
+
+
+class RubyGauge(_Signals):
     """A ruby-ioc. A trigger takes a fresh frame, and `read` gives the values of one frame.
 
     Args:
@@ -212,53 +226,6 @@ class RubyGauge(Device):
         on_no_frame: The same, for a spectrometer that gives no frame.
         timeout_s: How long the IOC may take to answer, apart from exposing.
     """
-
-    pressure = Component(_Result, "Pressure", kind="hinted")
-    pressure_err = Component(_Result, "PressureErr")
-    pressure_scale_err = Component(_Result, "PressureScaleErr")
-    r1 = Component(_Result, "R1Position")
-    r1_err = Component(_Result, "R1PositionErr")
-    fwhm = Component(_Result, "R1FWHM")
-    splitting = Component(_Result, "Splitting")
-    r1_height = Component(_Result, "R1Height")
-    line_position = Component(_Result, "LinePosition")
-    signal_level = Component(_Result, "SignalLevel")
-    laser_power = Component(_Result, "FrameLaserPower")
-    frame_exposure = Component(_Result, "FrameAcquireTime")
-    frame_temperature = Component(_Result, "FrameTemperature")
-    fit_status = Component(_Result, "FitStatus", string=True)
-    frame_number = Component(_Result, "ArrayCounter_RBV")
-    spectrum = Component(_Result, "Spectrum", kind="omitted")
-    wavelengths = Component(_Result, "Wavelengths", kind="omitted")
-
-    sensor = Component(_Setting, "Sensor", kind="config", string=True)
-    scale = Component(_Setting, "Scale", kind="config", string=True)
-    lambda0 = Component(_Setting, "Lambda0", kind="config")
-    lambda0_err = Component(_Setting, "Lambda0Err", kind="config")
-    lambda0_source = Component(_Result, "Lambda0Source", kind="config", string=True)
-    reference_temperature = Component(_Setting, "ReferenceTemperature", kind="config")
-    temperature = Component(_Setting, "Temperature", kind="config")
-    temperature_err = Component(_Setting, "TemperatureErr", kind="config")
-    temperature_model = Component(_Setting, "TemperatureModel", kind="config", string=True)
-    exposure = Component(_Setting, "AcquireTime", kind="config")
-    num_exposures = Component(_Setting, "NumExposures", kind="config")
-    auto_exposure = Component(_Setting, "AutoExposure", kind="config", string=True)
-    laser_setpoint = Component(_Setting, "LaserSetpoint", kind="config")
-    simulated = Component(_Result, "Simulated", kind="config", string=True)
-
-    acquire = Component(_Setting, "Acquire", kind="omitted", string=True)
-    image_mode = Component(_Setting, "ImageMode", kind="omitted", string=True)
-    period = Component(_Setting, "AcquirePeriod", kind="omitted")
-    take_reference = Component(_Setting, "TakeReference", kind="omitted", string=True)
-    take_dark = Component(_Setting, "TakeDark", kind="omitted", string=True)
-    laser = Component(_Setting, "LaserEnable", kind="omitted", string=True)
-    laser_reset = Component(_Setting, "LaserReset", kind="omitted", string=True)
-    laser_state = Component(_Result, "LaserState", kind="omitted", string=True)
-    live_laser_power = Component(_Result, "LaserPower", kind="omitted")
-    interlock = Component(_Result, "LaserInterlock", kind="omitted", string=True)
-    message = Component(_Result, "StatusMessage_RBV", kind="omitted", string=True)
-    last_refusal = Component(_Result, "LastRefusal_RBV", kind="omitted", string=True)
-    refusals = Component(_Result, "RefusalCounter_RBV", kind="omitted")
 
     def __init__(
         self,

@@ -15,6 +15,7 @@ from typing import Any, Literal, Protocol, get_args
 import numpy as np
 
 from ruby_calibration.errors import InputError
+from ruby_ioc.bluesky.signals import SIGNALS
 
 log = logging.getLogger("ruby_ioc.bluesky")
 
@@ -23,25 +24,9 @@ Readings = dict[str, Any]
 Completion = Callable[[float], Awaitable[str]]
 """Waits so many seconds for a put. Gives the library's complaint, if it has one."""
 
-FRAME = (
-    "pressure",
-    "pressure_err",
-    "pressure_scale_err",
-    "r1",
-    "r1_err",
-    "fwhm",
-    "splitting",
-    "r1_height",
-    "line_position",
-    "signal_level",
-    "laser_power",
-    "frame_exposure",
-    "frame_temperature",
-    "fit_status",
-    "frame_number",
-)
+FRAME = tuple(signal.name for signal in SIGNALS if signal.role == "frame")
 """The scalars that the IOC stamps with the time of their frame."""
-ARRAYS = ("spectrum", "wavelengths")
+ARRAYS = tuple(signal.name for signal in SIGNALS if signal.role == "array")
 
 _TAKE_FRAMES = ("acquire", "take_reference", "take_dark")
 _LOOPING = ("Continuous", "Acquire")

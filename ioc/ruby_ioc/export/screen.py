@@ -1,6 +1,7 @@
 """The layout of the Phoebus operator screen."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from math import ceil
 
 from phoebusgen.screen import Screen
 
@@ -10,65 +11,20 @@ from ruby_ioc.export.widgets import Box, Widget
 from ruby_ioc.pvs.pv import PV
 
 Table = Mapping[str, PV]
-Panels = Mapping[str, Mapping[str, str]]
-"""By title: the label of each PV. Rows whose PVs a bench lacks are left out."""
+Panels = dict[str, list[PV]]
+"""The rows under each title."""
 
 _WIDTH, _MARGIN, _GAP = 1280, 10, 4
 _TOP = 160  # of the plots and panels
-_LINE, _PITCH = 22, 25
+_LINE, _PITCH = 21, 23
 _LABEL, _CELL = 126, 108
 _PANEL = _LABEL + 2 * (_GAP + _CELL)
 _PLOTS = _WIDTH - 2 * _PANEL - 4 * _MARGIN
-
-_LEFT: Panels = {
-    "Laser": {
-        "LaserEnable": "Emission",
-        "LaserState": "State",
-        "LaserSetpoint": "Set point",
-        "LaserPower": "Power at sample",
-        "LaserLimit": "Limit",
-        "LaserInterlock": "Interlock",
-        "LaserReset": "Reset trip",
-    },
-    "Acquisition": {
-        "Acquire": "Acquire",
-        "ImageMode": "Mode",
-        "AcquireTime": "Exposure",
-        "AcquirePeriod": "Period",
-        "NumExposures": "Averages",
-        "AutoExposure": "Auto exposure",
-        "SignalLevel": "Signal level",
-        "DarkStatus": "Dark frame",
-        "TakeDark": "Take dark",
-        "ClearDark": "Clear dark",
-        "ArrayCounter_RBV": "Frames",
-        "SpectrometerStatus": "Spectrometer",
-    },
-    "Recording": {"Record": "Record", "SampleName": "Sample", "RecordStatus": "Status"},
-}
-_RIGHT: Panels = {
-    "Gauge": {
-        "Sensor": "Sensor",
-        "Scale": "Scale",
-        "Lambda0": "Lambda0",
-        "Lambda0Source": "Lambda0 source",
-        "ReferenceTemperature": "Reference temp.",
-        "TakeReference": "Take reference",
-        "Temperature": "Temperature",
-        "TemperatureSource": "Temp. source",
-    },
-    "Line": {"LinePosition": "Position", "R1FWHM": "FWHM", "Splitting": "R1 - R2", "SNR": "SNR"},
-    "Alarm limits (NaN is off)": {
-        "PressureHiHi": "HiHi",
-        "PressureHigh": "High",
-        "PressureLow": "Low",
-        "PressureLoLo": "LoLo",
-        "PressureDropLimit": "Drop limit",
-        "PressureDrop": "Sudden drop",
-        "PressureDropReset": "Reset drop",
-    },
-    "Other gauges": {"Manganin:Pressure": "Manganin", "Quartz:Pressure": "Quartz"},
-}
+_HEIGHT = 900  # at most
+_COLUMNS_X = (_PLOTS + 2 * _MARGIN, _WIDTH - _MARGIN - _PANEL)
+_HEADER = "Results"
+_FIRST_PANELS = ("Laser", "Acquisition", "Recording", "Gauge")
+_HEADINGS = {"Alarm limits": "Alarm limits (NaN is off)"}
 # A menu would hide Off behind a click, and cannot put the state that it already shows.
 _BUTTONS = {
     "LaserEnable": {"On": "On", "Off": "Off"},
@@ -83,18 +39,45 @@ _QUESTIONS = {
 def display(pvs: Sequence[PV], prefix: str) -> str:
     """The text of the .bob file. The prefix stands once, as the macro P."""
     table = {pv.name: pv for pv in pvs}
-    left, left_end = _column(table, _LEFT, _PLOTS + 2 * _MARGIN)
-    right, right_end = _column(table, _RIGHT, _WIDTH - _MARGIN - _PANEL)
-    bottom = max(left_end, right_end)
+    panels = _panels(pvs)
+    header = list(_header(table, panels.pop(_HEADER)))
+    *beside, below = _columns(panels)
+    bottom = _TOP + max(map(_height, beside))
+    made = [*header, *_plots(table, bottom - _height(below))]
+    for x, column in zip(_COLUMNS_X, beside, strict=True):
+        made += _column(table, column, x, _TOP)
+    made += _column(table, below, _MARGIN, bottom - _height(below) + _GAP)
     screen = Screen("Ruby gauge $(P)")
     screen.macro("P", prefix)
     screen.width(_WIDTH)
     screen.height(bottom + _MARGIN)
-    screen.add_widget([*_header(table), *_plots(table, bottom), *left, *right])
+    screen.add_widget(made)
     return xml_document(screen.root)
 
 
-def _header(table: Table) -> Iterator[Widget]:
+def _panels(pvs: Sequence[PV]) -> Panels:
+    """The rows that have a label. In each panel, those of its own group come first."""
+    panels: Panels = {title: [] for title in _FIRST_PANELS}
+    for pv in sorted(pvs, key=lambda pv: bool(pv.panel)):
+        if pv.label:
+            panels.setdefault(pv.panel or pv.group, []).append(pv)
+    return panels
+
+
+def _height(column: Panels) -> int:
+    return sum((len(rows) + 1) * _PITCH + _GAP for rows in column.values())
+
+
+def _columns(panels: Panels) -> list[Panels]:
+    """Each panel goes in the first column with room, and failing that, below the plots."""
+    *beside, below = columns = [Panels() for _ in range(len(_COLUMNS_X) + 1)]
+    for title, rows in panels.items():
+        roomy = (c for c in beside if _TOP + _height(c | {title: rows}) + _MARGIN <= _HEIGHT)
+        next(roomy, below)[title] = rows
+    return columns
+
+
+def _header(table: Table, results: Sequence[PV]) -> Iterator[Widget]:
     # In the corner that stays in view however small the window is, and it asks no question.
     off = widgets.button("LASER OFF", table["LaserEnable"], "Off", Box(_MARGIN, _MARGIN, 150, 84))
     off.background_color(183, 28, 28)
@@ -102,14 +85,14 @@ def _header(table: Table) -> Iterator[Widget]:
     yield widgets.large(off, 20)
     yield widgets.large(widgets.alarm_coloured(table["Pressure"], Box(170, _MARGIN, 380, 84)), 52)
 
-    left, right = _PLOTS + 2 * _MARGIN, _WIDTH - _MARGIN - _PANEL
+    left = _COLUMNS_X[0]
     yield widgets.heading("Ruby gauge $(P)", Box(left, _MARGIN, 2 * _PANEL - 130, _LINE))
     simulated = Box(_WIDTH - _MARGIN - 136, _MARGIN, 136, _LINE)
     yield widgets.warning("SIMULATED", table["Simulated"], simulated)
-    yield from _row(table, "PressureErr", "Error (1 sigma)", left, 44)
-    yield from _row(table, "PressureScaleErr", "Scale accuracy", left, 44 + _PITCH)
-    yield from _row(table, "FitStatus", "Fit", right, 44)
-    yield from _row(table, "Hydrostaticity", "Hydrostaticity", right, 44 + _PITCH)
+    per_column = ceil(len(results) / len(_COLUMNS_X))
+    for place, pv in enumerate(results):
+        column, line = divmod(place, per_column)
+        yield from _row(table, pv, _COLUMNS_X[column], _MARGIN + (line + 1) * _PITCH)
 
     for y, name, text in (
         (102, "StatusMessage_RBV", "Status"),
@@ -126,22 +109,18 @@ def _plots(table: Table, bottom: int) -> Iterator[Widget]:
     yield widgets.trend(table["Pressure"], Box(_MARGIN, bottom - height, _PLOTS, height))
 
 
-def _column(table: Table, panels: Panels, x: int) -> tuple[list[Widget], int]:
-    """The widgets, and where they end."""
-    made, y = [], _TOP
-    for title, labels in panels.items():
-        if names := [name for name in labels if name in table]:
-            made.append(widgets.heading(title, Box(x, y, _PANEL, _LINE)))
-            for name in names:
-                y += _PITCH
-                made += _row(table, name, labels[name], x, y)
-            y += _PITCH + _GAP
-    return made, y - _PITCH - _GAP + _LINE
+def _column(table: Table, panels: Panels, x: int, y: int) -> Iterator[Widget]:
+    for title, rows in panels.items():
+        yield widgets.heading(_HEADINGS.get(title, title), Box(x, y, _PANEL, _LINE))
+        for pv in rows:
+            y += _PITCH
+            yield from _row(table, pv, x, y)
+        y += _PITCH + _GAP
 
 
-def _row(table: Table, name: str, text: str, x: int, y: int) -> Iterator[Widget]:
+def _row(table: Table, pv: PV, x: int, y: int) -> Iterator[Widget]:
     """A label, then a value, or else a control and its readback."""
-    pv = table[name]
+    name, text = pv.name, pv.label
     first = Box(x + _LABEL + _GAP, y, _CELL, _LINE)
     if not pv.write:
         yield widgets.label(text, Box(x, y, _LABEL, _LINE))

@@ -2,11 +2,24 @@
 
 from collections.abc import Callable
 from math import isfinite, nan
-from typing import Any
+from operator import attrgetter
+from typing import Any, Unpack
 
 from ruby_calibration.optical import TEMPERATURE_MODELS
 from ruby_calibration.sensor import Sensor
-from ruby_ioc.pvs.pv import OFF_ON, PV, Kind, Write, choice, command, group, number, row, setting
+from ruby_ioc.pvs.pv import (
+    OFF_ON,
+    PV,
+    Details,
+    Kind,
+    Write,
+    choice,
+    command,
+    group,
+    number,
+    row,
+    setting,
+)
 from ruby_ioc.pvs.results import sensor_units
 from ruby_ioc.station.alarms import DROP_WINDOW_S, Alarm
 from ruby_ioc.station.measure import suits
@@ -21,23 +34,21 @@ def _change(field: str, convert: Callable[[Any], Any] = lambda value: value) -> 
 
 
 def _number(
-    name: str, description: str, units: str, precision: int, field: str, note: str = ""
+    name: str, description: str, units: str, precision: int, field: str, **details: Unpack[Details]
 ) -> tuple[PV, PV]:
-    pv = number(
-        name, description, units, precision, lambda s: getattr(s.settings, field), note=note
-    )
-    return setting(pv, _change(field))
+    read = attrgetter(f"settings.{field}")
+    return setting(number(name, description, units, precision, read, **details), _change(field))
 
 
-def _switch(name: str, description: str, field: str, note: str = "") -> tuple[PV, PV]:
-    pv = choice(name, description, OFF_ON, lambda s: getattr(s.settings, field), note=note)
+def _switch(name: str, description: str, field: str, **details: Unpack[Details]) -> tuple[PV, PV]:
+    pv = choice(name, description, OFF_ON, attrgetter(f"settings.{field}"), **details)
     return setting(pv, _change(field, lambda label: label == "On"))
 
 
 def _routine(
-    name: str, description: str, routine: Callable[[Routines], str], note: str = ""
+    name: str, description: str, routine: Callable[[Routines], str], **details: Unpack[Details]
 ) -> tuple[PV, PV]:
-    return command(name, description, lambda station: station.run_routine(name, routine), note)
+    return command(name, description, lambda station: station.run_routine(name, routine), **details)
 
 
 def _dark_status(state: State) -> str:
@@ -56,6 +67,8 @@ ACQUISITION = group(
             lambda s: s.acquiring,
             note="A put of 1 completes once a frame whose exposure began after it is published, "
             "or the results have turned INVALID. A put of 0 aborts the exposure.",
+            label="Acquire",
+            bluesky="acquire",
         ),
         lambda station, label: station.acquire(label == "Acquire"),
     ),
@@ -66,6 +79,8 @@ ACQUISITION = group(
             ImageMode,
             lambda s: s.settings.image_mode,
             note="Single stops a running loop. Continuous starts none: put Acquire.",
+            label="Mode",
+            bluesky="image_mode",
         ),
         _change("image_mode"),
     ),
@@ -77,11 +92,22 @@ ACQUISITION = group(
             4,
             lambda s: s.settings.acquire_time_s,
             note="The readback follows AutoExposure.",
+            label="Exposure",
+            bluesky="exposure",
+            configuration=True,
         ),
         _change("acquire_time_s"),
         lambda s: s.exposure_s,
     ),
-    _number("AcquirePeriod", "Least time between frames", "s", 3, "acquire_period_s"),
+    _number(
+        "AcquirePeriod",
+        "Least time between frames",
+        "s",
+        3,
+        "acquire_period_s",
+        label="Period",
+        bluesky="period",
+    ),
     setting(
         row(
             Kind.INT,
@@ -89,24 +115,37 @@ ACQUISITION = group(
             "Exposures averaged in a frame",
             lambda s: s.settings.num_exposures,
             note="1 to 1000. Cosmic rays are removed.",
+            label="Averages",
+            bluesky="num_exposures",
+            configuration=True,
         ),
         _change("num_exposures"),
     ),
-    _switch("AutoExposure", "Keep R1 at 70 % of full scale", "auto_exposure"),
+    _switch(
+        "AutoExposure",
+        "Keep R1 at 70 % of full scale",
+        "auto_exposure",
+        label="Auto exposure",
+        bluesky="auto_exposure",
+        configuration=True,
+    ),
     _number("AutoExposureMin", "Shortest automatic exposure", "s", 4, "auto_exposure_min_s"),
     _number("AutoExposureMax", "Longest automatic exposure", "s", 4, "auto_exposure_max_s"),
     _routine(
         "TakeDark",
         "Measure the dark frame",
         Routines.take_dark,
-        "Switches the laser off, and puts it back as it was. Not kept across a restart.",
+        note="Switches the laser off, and puts it back as it was. Not kept across a restart.",
+        label="Take dark",
+        bluesky="take_dark",
     ),
-    _routine("ClearDark", "Forget the dark frame", Routines.clear_dark),
+    _routine("ClearDark", "Forget the dark frame", Routines.clear_dark, label="Clear dark"),
     choice(
         "DarkStatus",
         "Whether a dark frame is subtracted",
         ("None", "InUse", "OtherExposure"),
         _dark_status,
+        label="Dark frame",
     ),
 )
 
@@ -123,7 +162,15 @@ def _lambda0(state: State) -> float:
 GAUGE = group(
     "Gauge",
     setting(
-        choice("Sensor", "What gives the line", Sensor, lambda s: s.settings.sensor),
+        choice(
+            "Sensor",
+            "What gives the line",
+            Sensor,
+            lambda s: s.settings.sensor,
+            label="Sensor",
+            bluesky="sensor",
+            configuration=True,
+        ),
         _change("sensor"),
     ),
     setting(
@@ -133,6 +180,9 @@ GAUGE = group(
             "Pressure scale",
             lambda s: s.setup.gauge.scale.name,
             note="A name from `ruby-ioc scales`, or that of a configured scale file.",
+            label="Scale",
+            bluesky="scale",
+            configuration=True,
         ),
         lambda station, name: station.set_scale(name),
     ),
@@ -145,6 +195,9 @@ GAUGE = group(
             _lambda0,
             properties=sensor_units,
             note="In cm-1 for diamond and cbn. Each sensor keeps its own, and its own scale.",
+            label="Lambda0",
+            bluesky="lambda0",
+            configuration=True,
         ),
         lambda station, position: station.set_lambda0(position),
         readback_alarm=lambda s: Alarm.UNDEFINED if s.setup.origin is Origin.LOST else Alarm.NONE,
@@ -158,6 +211,8 @@ GAUGE = group(
             lambda s: s.settings.sensor_reference.error,
             properties=sensor_units,
             note="A put to Lambda0 sets it to 0.",
+            bluesky="lambda0_err",
+            configuration=True,
         ),
         lambda station, error: station.amend_reference("error", error),
     ),
@@ -168,6 +223,9 @@ GAUGE = group(
         lambda s: s.setup.origin,
         alarm=_origin_alarm,
         note="Outdated (MINOR) after a change of wavelength axis; Lost (MAJOR) with the settings.",
+        label="Lambda0 source",
+        bluesky="lambda0_source",
+        configuration=True,
     ),
     row(
         Kind.STRING,
@@ -182,6 +240,9 @@ GAUGE = group(
             "K",
             2,
             lambda s: s.settings.sensor_reference.temperature_k,
+            label="Reference temp.",
+            bluesky="reference_temperature",
+            configuration=True,
         ),
         lambda station, kelvin: station.amend_reference("temperature_k", kelvin),
     ),
@@ -205,7 +266,9 @@ GAUGE = group(
         "TakeReference",
         "Measure Lambda0 at ambient pressure",
         Routines.take_reference,
-        "Refused unless the fit is good, and within 1.5 nm (5 cm-1) of the ambient line.",
+        note="Refused unless the fit is good, and within 1.5 nm (5 cm-1) of the ambient line.",
+        label="Take reference",
+        bluesky="take_reference",
     ),
     setting(
         number(
@@ -215,18 +278,30 @@ GAUGE = group(
             2,
             lambda s: s.settings.temperature_k,
             note="The readback is the one in force: typed, or the thermometer's.",
+            label="Temperature",
+            bluesky="temperature",
+            configuration=True,
         ),
         _change("temperature_k"),
         lambda s: s.temperature.value or nan,
         lambda s: Alarm.LOST if s.temperature.problem else Alarm.NONE,
     ),
-    _number("TemperatureErr", "1 sigma of the temperature", "K", 2, "temperature_err_k"),
+    _number(
+        "TemperatureErr",
+        "1 sigma of the temperature",
+        "K",
+        2,
+        "temperature_err_k",
+        bluesky="temperature_err",
+        configuration=True,
+    ),
     setting(
         choice(
             "TemperatureSource",
             "Where the temperature comes from",
             TemperatureSource,
             lambda s: s.setup.temperature_source,
+            label="Temp. source",
         ),
         _change("temperature_source"),
     ),
@@ -236,6 +311,8 @@ GAUGE = group(
             "Thermal shift of ruby",
             TEMPERATURE_MODELS,
             lambda s: s.settings.temperature_model,
+            bluesky="temperature_model",
+            configuration=True,
         ),
         _change("temperature_model"),
     ),
@@ -243,7 +320,7 @@ GAUGE = group(
         "CalibrateLamp",
         "Calibrate the axis on a lamp",
         Routines.calibrate_lamp,
-        "Neon or argon. Lambda0 must then be measured again.",
+        note="Neon or argon. Lambda0 must then be measured again.",
     ),
     command("ClearLamp", "Forget the lamp calibration", lambda st: st.change("lamp_axis", None)),
     choice(
@@ -267,7 +344,7 @@ def _limit(name: str, description: str) -> tuple[PV, PV]:
         limit: float | None = getattr(state.settings, field)
         return nan if limit is None else limit
 
-    pv = number(f"Pressure{name}", description, "GPa", 3, read, note="NaN is off.")
+    pv = number(f"Pressure{name}", description, "GPa", 3, read, note="NaN is off.", label=name)
     return setting(pv, _change(field, lambda limit: limit if isfinite(limit) else None))
 
 
@@ -286,7 +363,8 @@ LIMITS = group(
         "GPa",
         2,
         "pressure_drop_gpa",
-        f"Within {DROP_WINDOW_S:g} s, or since the last valid frame. 0 is off.",
+        note=f"Within {DROP_WINDOW_S:g} s, or since the last valid frame. 0 is off.",
+        label="Drop limit",
     ),
     choice(
         "PressureDrop",
@@ -294,14 +372,20 @@ LIMITS = group(
         ("OK", "Dropped"),
         lambda s: bool(s.drop),
         alarm=lambda s: Alarm.FAULT if s.drop else Alarm.NONE,
+        label="Sudden drop",
     ),
-    command("PressureDropReset", "Clear PressureDrop", lambda station: station.reset_drop()),
+    command(
+        "PressureDropReset",
+        "Clear PressureDrop",
+        lambda station: station.reset_drop(),
+        label="Reset drop",
+    ),
 )
 
 
 RECORDING = group(
     "Recording",
-    _switch("Record", "Write every frame to NeXus files", "record"),
+    _switch("Record", "Write every frame to NeXus files", "record", label="Record"),
     setting(
         row(
             Kind.TEXT,
@@ -309,6 +393,7 @@ RECORDING = group(
             "Names the sample in recordings",
             lambda s: s.settings.sample_name,
             note="Up to 60 characters, in UTF-8.",
+            label="Sample",
         ),
         _change("sample_name"),
     ),
@@ -318,6 +403,7 @@ RECORDING = group(
         ("Off", "Recording", "Failed"),
         lambda s: 2 if s.recording.problem else s.settings.record,
         alarm=lambda s: Alarm.FAULT if s.recording.problem else Alarm.NONE,
+        label="Status",
     ),
     row(Kind.TEXT, "RecordFile", "The file being written", lambda s: s.recording.file),
     row(Kind.INT, "RecordedFrames", "Frames written", lambda s: s.recording.frames % 2**31),

@@ -59,6 +59,20 @@ class PV:
     properties: Callable[[State], Mapping[str, Any]] | None = None
     """Record fields that follow the state: EGU, HIHI, HIGH, LOW and LOLO."""
 
+    # Where else it appears. An empty column leaves it out there.
+    label: str = ""
+    """Its row on the operator screen."""
+    panel: str = ""
+    """The screen's panel for that row, if not that of its group."""
+    json: str = ""
+    """Its key in the web's reading. `drive.load` is `load` in the object `drive`."""
+    nexus: str = ""
+    """Its dataset in a recording, below /entry."""
+    bluesky: str = ""
+    """Its attribute on both Bluesky devices, which read those of a frame at every point."""
+    configuration: bool = False
+    """Bluesky keeps it with each run."""
+
     @property
     def length(self) -> int:
         """The most elements that it can have."""
@@ -90,6 +104,12 @@ class Details(TypedDict, total=False):
     stamp: Callable[[State], float]
     quiet: bool
     properties: Callable[[State], Mapping[str, Any]]
+    label: str
+    panel: str
+    json: str
+    nexus: str
+    bluesky: str
+    configuration: bool
 
 
 def number(
@@ -131,18 +151,17 @@ def setting(
     readback: Read | None = None,
     readback_alarm: Callable[[State], Alarm] | None = None,
 ) -> tuple[PV, PV]:
-    """A writable PV and its read-only `_RBV`."""
-    return (
-        replace(pv, write=write),
-        replace(pv, name=f"{pv.name}_RBV", note="", read=readback or pv.read, alarm=readback_alarm),
-    )
+    """A writable PV, and its read-only `_RBV`, which is what the JSON and a recording show."""
+    shown = replace(pv, name=f"{pv.name}_RBV", read=readback or pv.read, alarm=readback_alarm)
+    shown = replace(shown, note="", label="", bluesky="")
+    return replace(pv, write=write, json="", nexus=""), shown
 
 
 def command(
-    name: str, description: str, run: Callable[[Station], Done], note: str = ""
+    name: str, description: str, run: Callable[[Station], Done], **details: Unpack[Details]
 ) -> tuple[PV, PV]:
     """A put of 1 runs it, and completes when it is done. A put of 0 does nothing."""
-    pv = choice(name, description, DONE_RUN, lambda s: s.routine == name, note=note)
+    pv = choice(name, description, DONE_RUN, lambda s: s.routine == name, **details)
     return setting(
         pv, lambda station, value: run(station) if value == "Run" else station.catch_up()
     )

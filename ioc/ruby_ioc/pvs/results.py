@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from math import isnan, nan
-from typing import Any
+from typing import Any, Unpack
 
 from ruby_calibration.fit import Hydrostaticity
 from ruby_ioc.pvs.pv import PV, Details, Kind, array, choice, group, number, row
@@ -39,158 +39,88 @@ def _unless_nan(value: float, alarm: Alarm) -> Alarm:
     return worst(alarm, Alarm.UNDEFINED) if isnan(value) else alarm
 
 
+def _verdict_alarm(state: State) -> Alarm:
+    return state.reading.alarm
+
+
+def _line_alarm(state: State) -> Alarm:
+    return state.reading.line_alarm
+
+
 def _measured(
     name: str,
     description: str,
     units: str,
     precision: int,
     value: Callable[[Reading], float],
-    alarm: Callable[[State], Alarm] = lambda s: s.reading.line_alarm,
-    details: Details | None = None,
+    **details: Unpack[Details],
 ) -> PV:
-    """A number of the frame. NaN is always INVALID."""
-    columns: Details = {
-        "stamp": _frame_time,
-        "alarm": lambda s: _unless_nan(value(s.reading), alarm(s)),
-    }
-    columns.update(details or {})
-    return number(name, description, units, precision, lambda s: value(s.reading), **columns)
+    """A number of the frame, with the alarm of its line unless it has another. NaN is INVALID."""
+    alarm = details.get("alarm", _line_alarm)
+    details["alarm"] = lambda s: _unless_nan(value(s.reading), alarm(s))
+    details["stamp"] = _frame_time
+    return number(name, description, units, precision, lambda s: value(s.reading), **details)
 
 
-def _verdict_alarm(state: State) -> Alarm:
-    return state.reading.alarm
-
-
+# fmt: off
 RESULTS = group(
     "Results",
-    _measured(
-        "Pressure",
-        "Pressure",
-        "GPa",
-        3,
-        lambda r: r.pressure_gpa,
-        lambda s: s.pressure_alarm,
-        {"display": (0.0, 150.0), "properties": _limits},
-    ),
-    _measured(
-        "PressureErr",
-        "1 sigma: fit, Lambda0 and temperature",
-        "GPa",
-        4,
-        lambda r: r.pressure_err_gpa,
-        _verdict_alarm,
-    ),
-    _measured(
-        "PressureScaleErr",
-        "Accuracy of the scale itself",
-        "GPa",
-        3,
-        lambda r: r.scale_err_gpa,
-        _verdict_alarm,
-        {"note": "NaN for a scale whose authors state none."},
-    ),
-    _measured(
-        "R1Position",
-        "Wavelength of R1",
-        "nm",
-        4,
-        lambda r: r.fit.r1_nm,
-        details={"note": "For another sensor, that of its line or edge."},
-    ),
-    _measured("R1PositionErr", "1 sigma of R1Position", "nm", 4, lambda r: r.fit.r1_err_nm),
-    _measured("R1FWHM", "Full width of R1 at half height", "nm", 3, lambda r: r.fit.fwhm_nm),
-    _measured(
-        "R1Height", "Height of R1 above background", "counts", 0, lambda r: r.fit.height_counts
-    ),
-    _measured("R2Position", "Wavelength of R2", "nm", 4, lambda r: r.fit.r2_nm),
-    _measured("Splitting", "R1 minus R2", "nm", 4, lambda r: r.fit.splitting_nm),
-    _measured(
-        "LinePosition",
-        "The line, in the unit of Lambda0",
-        "nm",
-        4,
-        lambda r: r.position,
-        details={"properties": sensor_units, "note": "In cm-1 for diamond and cbn."},
-    ),
-    _measured("SNR", "Signal-to-noise ratio of R1", "", 1, lambda r: r.fit.snr),
-    _measured(
-        "SignalLevel",
-        "Peak, as a share of full scale",
-        "%",
-        1,
-        lambda r: r.signal_percent,
-        _frame_alarm,
-        {"display": (0.0, 100.0), "note": "Without a fit, that of the brightest feature."},
-    ),
-    _measured(
-        "FrameAcquireTime",
-        "Exposure time of this frame",
-        "s",
-        4,
-        lambda r: r.exposure.exposure_s if r.exposure else nan,
-        _frame_alarm,
-    ),
-    _measured(
-        "FrameLaserPower",
-        "Laser power during this frame",
-        "mW",
-        2,
-        lambda r: r.laser_power_mw,
-        _frame_alarm,
-    ),
-    _measured(
-        "FrameTemperature",
-        "Temperature used for this frame",
-        "K",
-        2,
-        lambda r: r.temperature_k,
-        _frame_alarm,
-    ),
-    choice(
-        "FitStatus",
-        "What the pressure is worth",
-        Verdict,
-        lambda s: s.reading.verdict,
-        stamp=_frame_time,
-        alarm=_verdict_alarm,
-    ),
-    choice(
-        "Hydrostaticity",
-        "Stress, from width and splitting",
-        Hydrostaticity,
-        lambda s: s.reading.hydrostaticity,
-        stamp=_frame_time,
-        alarm=_verdict_alarm,
-    ),
-    array(
-        "Wavelengths",
-        "Wavelength of each pixel",
-        "nm",
-        4,
-        lambda s: s.reading.wavelength_nm,
-        stamp=_frame_time,
-        quiet=True,
-    ),
-    array(
-        "Spectrum",
-        "Counts, less the dark frame",
-        "counts",
-        1,
-        lambda s: s.reading.counts,
-        stamp=_frame_time,
-        alarm=_frame_alarm,
-    ),
-    array(
-        "FitCurve",
-        "Fitted counts",
-        "counts",
-        1,
+    _measured("Pressure", "Pressure", "GPa", 3, lambda r: r.pressure_gpa,
+        alarm=lambda s: s.pressure_alarm, display=(0.0, 150.0), properties=_limits,
+        json="pressure_gpa", nexus="data/pressure", bluesky="pressure"),
+    _measured("PressureErr", "1 sigma: fit, Lambda0 and temperature", "GPa", 4,
+        lambda r: r.pressure_err_gpa, alarm=_verdict_alarm, label="Error (1 sigma)",
+        json="pressure_err_gpa", nexus="data/pressure_errors", bluesky="pressure_err"),
+    _measured("PressureScaleErr", "Accuracy of the scale itself", "GPa", 3,
+        lambda r: r.scale_err_gpa, alarm=_verdict_alarm, label="Scale accuracy",
+        json="scale_err_gpa", nexus="gauge/scale_error", bluesky="pressure_scale_err",
+        note="NaN for a scale whose authors state none."),
+    _measured("R1Position", "Wavelength of R1", "nm", 4, lambda r: r.fit.r1_nm,
+        json="r1_nm", nexus="fit/r1", bluesky="r1",
+        note="For another sensor, that of its line or edge."),
+    _measured("R1PositionErr", "1 sigma of R1Position", "nm", 4, lambda r: r.fit.r1_err_nm,
+        json="r1_err_nm", nexus="fit/r1_errors", bluesky="r1_err"),
+    _measured("R1FWHM", "Full width of R1 at half height", "nm", 3, lambda r: r.fit.fwhm_nm,
+        label="FWHM", panel="Line", json="fwhm_nm", nexus="fit/fwhm", bluesky="fwhm"),
+    _measured("R1Height", "Height of R1 above background", "counts", 0,
+        lambda r: r.fit.height_counts, nexus="fit/height", bluesky="r1_height"),
+    _measured("R2Position", "Wavelength of R2", "nm", 4, lambda r: r.fit.r2_nm,
+        json="r2_nm", nexus="fit/r2"),
+    _measured("Splitting", "R1 minus R2", "nm", 4, lambda r: r.fit.splitting_nm,
+        label="R1 - R2", panel="Line",
+        json="splitting_nm", nexus="fit/splitting", bluesky="splitting"),
+    _measured("LinePosition", "The line, in the unit of Lambda0", "nm", 4, lambda r: r.position,
+        properties=sensor_units, label="Position", panel="Line", bluesky="line_position",
+        note="In cm-1 for diamond and cbn."),
+    _measured("SNR", "Signal-to-noise ratio of R1", "", 1, lambda r: r.fit.snr,
+        label="SNR", panel="Line", json="snr", nexus="fit/snr"),
+    _measured("SignalLevel", "Peak, as a share of full scale", "%", 1, lambda r: r.signal_percent,
+        alarm=_frame_alarm, display=(0.0, 100.0), label="Signal level", panel="Acquisition",
+        json="signal_percent", bluesky="signal_level",
+        note="Without a fit, that of the brightest feature."),
+    _measured("FrameAcquireTime", "Exposure time of this frame", "s", 4,
+        lambda r: r.exposure.exposure_s if r.exposure else nan, alarm=_frame_alarm,
+        json="exposure_s", nexus="instrument/detector/count_time", bluesky="frame_exposure"),
+    _measured("FrameLaserPower", "Laser power during this frame", "mW", 2,
+        lambda r: r.laser_power_mw, alarm=_frame_alarm,
+        nexus="instrument/laser/power", bluesky="laser_power"),
+    _measured("FrameTemperature", "Temperature used for this frame", "K", 2,
+        lambda r: r.temperature_k, alarm=_frame_alarm,
+        nexus="sample/temperature", bluesky="frame_temperature"),
+    choice("FitStatus", "What the pressure is worth", Verdict, lambda s: s.reading.verdict,
+        stamp=_frame_time, alarm=_verdict_alarm, label="Fit", bluesky="fit_status"),
+    choice("Hydrostaticity", "Stress, from width and splitting", Hydrostaticity,
+        lambda s: s.reading.hydrostaticity, stamp=_frame_time, alarm=_verdict_alarm,
+        label="Hydrostaticity", json="hydrostaticity", nexus="fit/hydrostaticity"),
+    array("Wavelengths", "Wavelength of each pixel", "nm", 4, lambda s: s.reading.wavelength_nm,
+        stamp=_frame_time, quiet=True, bluesky="wavelengths"),
+    array("Spectrum", "Counts, less the dark frame", "counts", 1, lambda s: s.reading.counts,
+        stamp=_frame_time, alarm=_frame_alarm, bluesky="spectrum"),
+    array("FitCurve", "Fitted counts", "counts", 1,
         lambda s: s.reading.fit.curve(s.reading.wavelength_nm),
-        stamp=_frame_time,
-        alarm=lambda s: s.reading.line_alarm,
-        note="NaN outside the fitted window.",
-    ),
+        stamp=_frame_time, alarm=_line_alarm, note="NaN outside the fitted window."),
 )
+# fmt: on
 
 COUNTER = group(
     "Results",
@@ -202,6 +132,9 @@ COUNTER = group(
         stamp=_frame_time,
         quiet=True,
         note="Written after every other value of its frame.",
+        label="Frames",
+        panel="Acquisition",
+        bluesky="frame_number",
     ),
 )
 
@@ -221,6 +154,8 @@ def _gauge(name: str, raw_name: str, raw_description: str, raw_units: str) -> tu
             lambda s: getattr(s.gauges[name], field),
             stamp=lambda s: s.gauges[name].time_s,
             alarm=alarm,
+            label=name if suffix == "Pressure" else "",
+            panel="Other gauges",
         )
 
     return group(

@@ -6,6 +6,7 @@ from ruby_ioc.pvs.controls import ACQUISITION, GAUGE, LIMITS, RECORDING
 from ruby_ioc.pvs.health import LASER, SIMULATION, STATUS
 from ruby_ioc.pvs.pv import PV
 from ruby_ioc.pvs.results import COUNTER, GAUGES, RESULTS
+from ruby_ioc.station.state import State
 
 
 def pv_table(*, simulation: bool = False, gauges: Iterable[str] = ()) -> tuple[PV, ...]:
@@ -27,3 +28,8 @@ def pv_table(*, simulation: bool = False, gauges: Iterable[str] = ()) -> tuple[P
         *(SIMULATION if simulation else ()),
         *COUNTER,
     )
+
+
+def table_of(state: State) -> tuple[PV, ...]:
+    """The PVs of the bench whose state this is."""
+    return pv_table(simulation=bool(state.cell), gauges=state.gauges)

@@ -1,12 +1,14 @@
 """What a recording holds, and where. docs/recording.md describes it for users."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from math import nan
 from operator import attrgetter
 
-from ruby_ioc.station.reading import NO_FIT, Reading
+from ruby_ioc.pvs.pv import Kind, Read
+from ruby_ioc.pvs.table import table_of
+from ruby_ioc.station.reading import NO_FIT
+from ruby_ioc.station.state import State
 
 FORMAT = "ruby-ioc-recording"
 VERSION = 1
@@ -54,44 +56,41 @@ class Column:
     """A dataset with one value for each frame. Longer text is cut to the width of its type."""
 
     path: str
-    value: Callable[[Reading], object]
+    value: Read
     units: str = ""
     dtype: str = "<f8"
 
 
-def _full_scale(reading: Reading) -> float:
-    return (reading.exposure and reading.exposure.full_scale_counts) or nan
+def _full_scale(state: State) -> float:
+    exposure = state.reading.exposure
+    return (exposure and exposure.full_scale_counts) or nan
 
 
-COLUMNS = (
-    Column(TIME, attrgetter("time_s"), "s"),
-    Column(PRESSURE, attrgetter("pressure_gpa"), "GPa"),
-    Column("data/pressure_errors", attrgetter("pressure_err_gpa"), "GPa"),
-    Column(TEMPERATURE, attrgetter("temperature_k"), "K"),
-    Column(NUMBER, attrgetter("number"), dtype="<i8"),
-    Column(EXPOSURE, attrgetter("exposure.exposure_s"), "s"),
+# What no PV shows, or none in this form.
+_OWN_COLUMNS = (
+    Column(TIME, attrgetter("reading.time_s"), "s"),
+    Column(NUMBER, attrgetter("reading.number"), dtype="<i8"),
     Column(FULL_SCALE, _full_scale, "counts"),
-    Column(LASER_POWER, attrgetter("laser_power_mw"), "mW"),
-    Column("fit/status", lambda reading: reading.verdict.lower(), dtype="S8"),
+    Column("fit/status", lambda state: state.reading.verdict.lower(), dtype="S8"),
     # The IOC fits every frame but those exposed in a laser fault, or with no trusted axis.
-    Column(VOID, lambda reading: reading.fit is NO_FIT, dtype="u1"),
-    Column("fit/flags", lambda reading: " ".join(reading.fit.flags), dtype="S128"),
-    Column(MESSAGE, attrgetter("message"), dtype="S400"),
-    Column("fit/r1", attrgetter("fit.r1_nm"), "nm"),
-    Column("fit/r1_errors", attrgetter("fit.r1_err_nm"), "nm"),
-    Column("fit/fwhm", attrgetter("fit.fwhm_nm"), "nm"),
-    Column("fit/r2", attrgetter("fit.r2_nm"), "nm"),
-    Column("fit/splitting", attrgetter("fit.splitting_nm"), "nm"),
-    Column("fit/height", attrgetter("fit.height_counts"), "counts"),
-    Column("fit/snr", attrgetter("fit.snr")),
-    Column("fit/hydrostaticity", attrgetter("hydrostaticity"), dtype="S12"),
-    Column("gauge/sensor", attrgetter("setup.gauge.scale.sensor"), dtype="S12"),
-    Column("gauge/scale", attrgetter("setup.gauge.scale.name"), dtype="S40"),
-    Column("gauge/scale_error", attrgetter("scale_err_gpa"), "GPa"),
+    Column(VOID, lambda state: state.reading.fit is NO_FIT, dtype="u1"),
+    Column("fit/flags", lambda state: " ".join(state.reading.fit.flags), dtype="S128"),
+    Column(MESSAGE, attrgetter("reading.message"), dtype="S400"),
+    Column("gauge/sensor", attrgetter("reading.setup.gauge.scale.sensor"), dtype="S12"),
+    Column("gauge/scale", attrgetter("reading.setup.gauge.scale.name"), dtype="S40"),
     # In the sensor's unit, which can change from one frame to the next.
-    Column("gauge/lambda0", attrgetter("setup.gauge.zero_position")),
-    Column("gauge/position", attrgetter("position")),
+    Column("gauge/lambda0", attrgetter("reading.setup.gauge.zero_position")),
+    Column("gauge/position", attrgetter("reading.position")),
 )
+_DTYPES = {Kind.FLOAT: "<f8", Kind.INT: "<i8", Kind.ENUM: "S25", Kind.STRING: "S40"}
+
+
+def columns(state: State) -> tuple[Column, ...]:
+    """Those of this bench: the recording's own, and each PV that names a dataset."""
+    recorded = (pv for pv in table_of(state) if pv.nexus)
+    return *_OWN_COLUMNS, *(
+        Column(pv.nexus, pv.read, pv.units, _DTYPES[pv.kind]) for pv in recorded
+    )
 
 
 def iso_time(time_s: float) -> str:

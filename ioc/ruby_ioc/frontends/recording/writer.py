@@ -30,6 +30,7 @@ class NexusFile:
         self.frames = 0
         self._first = first
         self._max_bytes = max_bytes
+        self._columns = layout.columns(first)
         self._settings_width = max(_PAGE_BYTES, 2 * len(_json_of(first.reading.setup)))
         self._setup: Setup | None = None
         self._dark: FloatArray | None = None
@@ -61,8 +62,8 @@ class NexusFile:
         self._extend(layout.SETTINGS_INDEX, [self._settings_index(r) for r in readings])
         self._extend(layout.DARK_INDEX, [self._dark_index(r) for r in readings])
         self._extend(layout.COUNTS, [r.exposure.counts for r in readings if r.exposure])
-        for column in layout.COLUMNS:
-            self._extend(column.path, [column.value(reading) for reading in readings])
+        for column in self._columns:
+            self._extend(column.path, [column.value(state) for state in states])
         self._entry["end_time"][()] = np.bytes_(layout.iso_time(readings[-1].time_s))
         self._file.flush()
         if self.frames and self._staged.size > self._max_bytes:
@@ -102,7 +103,7 @@ class NexusFile:
             (layout.COUNTS, "<f8", row),
             (layout.SETTINGS_INDEX, "<i4", ()),
             (layout.DARK_INDEX, "<i4", ()),
-            *((column.path, column.dtype, ()) for column in layout.COLUMNS),
+            *((column.path, column.dtype, ()) for column in self._columns),
         ]
         return {path: _Growing(self._entry, path, dtype, shape) for path, dtype, shape in kinds}
 
@@ -147,7 +148,7 @@ class NexusFile:
         }
         for path, values in attributes.items():
             entry[path].attrs.update(values)
-        for column in layout.COLUMNS:
+        for column in self._columns:
             if column.units:
                 entry[column.path].attrs["units"] = column.units
         for path, target in layout.LINKS.items():

@@ -6,6 +6,7 @@ from typing import Any
 
 from ruby_calibration.sensors import line_position
 from ruby_ioc.frontends.web.history import Latest, Moment, is_scanning
+from ruby_ioc.pvs.table import table_of
 from ruby_ioc.station.alarms import Alarm, Severity, worst
 from ruby_ioc.station.guard import LaserState
 from ruby_ioc.station.reading import Reading, Verdict
@@ -61,13 +62,10 @@ def reading_document(latest: Latest, now: Moment, prefix: str) -> Json:
             "severity": state.pressure_alarm.severity.name,
             "flags": list(reading.fit.flags),
             "message": "" if state.message == "OK" else state.message,
-            "pressure_gpa": reading.pressure_gpa,
-            "pressure_err_gpa": reading.pressure_err_gpa,
-            "scale_err_gpa": reading.scale_err_gpa,
+            **_from_table(state),
             **_gauge(setup),
             "temperature_k": reading.temperature_k if exposure else state.temperature.value,
-            **_line(reading),
-            "exposure_s": exposure.exposure_s if exposure else None,
+            **_raman_shift(reading),
             "num_exposures": setup.settings.num_exposures if exposure else None,
             "laser": _laser(state.laser),
             "gauges": {name.lower(): _other(gauge, now) for name, gauge in state.gauges.items()},
@@ -86,21 +84,20 @@ def _gauge(setup: Setup) -> Json:
     }
 
 
-def _line(reading: Reading) -> Json:
+def _from_table(state: State) -> Json:
+    document: Json = {}
+    for pv in table_of(state):
+        if pv.json:
+            parent, _, key = pv.json.rpartition(".")
+            within = document.setdefault(parent, {}) if parent else document
+            within |= with_nulls({key: pv.read(state)})
+    return document
+
+
+def _raman_shift(reading: Reading) -> Json:
     fit, sensor = reading.fit, reading.setup.settings.sensor
     shift = line_position(sensor, fit, reading.setup.laser_nm) if sensor.is_raman else (nan, nan)
-    return {
-        "r1_nm": fit.r1_nm,
-        "r1_err_nm": fit.r1_err_nm,
-        "fwhm_nm": fit.fwhm_nm,
-        "r2_nm": fit.r2_nm,
-        "splitting_nm": fit.splitting_nm,
-        "position_per_cm": shift[0],
-        "position_err_per_cm": shift[1],
-        "snr": fit.snr,
-        "hydrostaticity": reading.hydrostaticity.value,
-        "signal_percent": reading.signal_percent,
-    }
+    return {"position_per_cm": shift[0], "position_err_per_cm": shift[1]}
 
 
 def _laser(laser: LaserState) -> Json:
