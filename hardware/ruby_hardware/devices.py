@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 
 __all__ = [
     "AbortedError",
+    "Actuator",
+    "ActuatorStatus",
     "Frame",
     "Instrument",
     "InstrumentError",
@@ -43,7 +45,7 @@ class RefusedError(InstrumentError):
 
 
 class AbortedError(Exception):
-    """The exposure was abandoned on request. The driver remains usable."""
+    """The call was abandoned on request. The driver remains usable."""
 
 
 class Instrument(Protocol):
@@ -148,3 +150,54 @@ class Trace:
 
     time_s: NDArray[np.float64]
     volts: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class ActuatorStatus:
+    """What an actuator reports. Loads are in its `unit`, and NaN where they cannot be told."""
+
+    load: float
+    setpoint: float
+    objection: str = ""
+    """In words, whatever is not as `take_control` leaves it: a unit, a mode, a vent."""
+
+
+class Actuator(Instrument, Protocol):
+    """What loads a cell: a gas controller, or a motor. A larger load gives a higher pressure.
+
+    `connect`, `status` and `close` only ask. A call that writes has read back what it wrote
+    before it returns, and raises `RefusedError` if the instrument holds something else.
+    """
+
+    @property
+    def unit(self) -> str:
+        """Of the load. Known after `connect`."""
+
+    @property
+    def deadband(self) -> float:
+        """A load this close to the set point has arrived. Known after `connect`."""
+
+    def status(self, abort: threading.Event) -> ActuatorStatus:
+        """Ask now. Raises `AbortedError` after at most one more reply once `abort` is set."""
+
+    def take_control(self, max_rate: float) -> float:
+        """Hold the present load, and move no faster from now on. Returns the set point."""
+
+    def move_to(self, load: float) -> float:
+        """Start towards this load, and return the set point."""
+
+    def hold(self, low: float, high: float) -> float:
+        """Stop at the present load, and return the set point.
+
+        The step under way lies between `low` and `high`. A reading outside them is not to be
+        trusted, and is refused rather than made the set point.
+        """
+
+    def switch_off(self) -> None:
+        """Stop following the set point, without unloading: the last resort if `hold` fails.
+
+        The command is sent before anything is awaited. Works on a closed driver too.
+        """
+
+    def release(self) -> None:
+        """Give the front panel back. The load stays as it is."""

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from pydantic import ValidationError
 
-from ruby_hardware.devices import Instrument, Laser, Meter, ReadFile, Spectrometer, Trace
+from ruby_hardware.devices import Actuator, Instrument, Laser, Meter, ReadFile, Spectrometer, Trace
 from ruby_hardware.options import OptionError, Options
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "OptionError",
     "address",
     "build",
+    "build_actuator",
     "build_laser",
     "build_multimeter",
     "build_oscilloscope",
@@ -39,6 +40,7 @@ _BUILT_IN = {
     "thermometer": {"lakeshore": "lakeshore:LakeShore", "pv": "pv_thermometer:PvThermometer"},
     "multimeter": {"scpi": "multimeter:Multimeter"},
     "oscilloscope": {"dpo2024b": "dpo2024b:Dpo2024b"},
+    "actuator": {"pace": "pace:Pace", "pv": "pv_controller:PvController", "motor": "motor:Motor"},
 }
 KINDS = tuple(_BUILT_IN)
 
@@ -85,6 +87,11 @@ def build_multimeter(table: Table) -> Meter[float]:
 def build_oscilloscope(table: Table) -> Meter[Trace]:
     """A meter that reads traces."""
     return cast(Meter[Trace], build("oscilloscope", table))
+
+
+def build_actuator(table: Table) -> Actuator:
+    """What loads the cell."""
+    return cast(Actuator, build("actuator", table))
 
 
 def address(table: Table) -> str | None:

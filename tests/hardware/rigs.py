@@ -14,7 +14,7 @@ from ruby_calibration.optical import Gauge
 from ruby_calibration.ultrasonics import travel_time
 from ruby_hardware import registry
 from ruby_hardware.devices import InstrumentError
-from ruby_hardware.simulation import EXTRAS, LASERS, SPECTROMETERS, Fault, SimulatedBench
+from ruby_hardware.simulation import ACTUATORS, EXTRAS, LASERS, SPECTROMETERS, Fault, SimulatedBench
 
 NEVER = threading.Event()
 FAULTS = [fault for fault in Fault if fault is not Fault.NONE]
@@ -23,7 +23,7 @@ SLACK_S = 1.0  # on a promised time, for a loaded machine
 POSIX = os.name == "posix"
 needs_pty = pytest.mark.skipif(not POSIX, reason="needs a pseudo-terminal")
 LINKS = ["tcp", "visa", *(["pty", "visa-pty"] if POSIX else [])]
-_PORTLESS = {"seabreeze", "areadetector", "folder", "pv_thermometer"}
+_PORTLESS = {"seabreeze", "areadetector", "folder", "pv_thermometer", "pv_controller", "motor"}
 
 
 def cases(names, links=LINKS):
@@ -84,7 +84,7 @@ def rig(name, link="tcp", *, connect=True, replay=None, **keys):
     elif name in LASERS:
         kind, parts = "laser", {"laser": name}
     else:
-        kind, parts = EXTRAS[name][0], {"extras": [name], "laser": "manual"}
+        kind, parts = (EXTRAS | ACTUATORS)[name][0], {"extras": [name], "laser": "manual"}
     with SimulatedBench(**parts, replay=replay, seed=1, link=link) as bench:
         made = Rig(bench, kind, keys)
         try:

@@ -10,7 +10,7 @@ from ruby_hardware.devices import RefusedError
 from ruby_hardware.emulators.scpi import ScpiEmulator
 from ruby_hardware.emulators.wire import TcpWire
 from ruby_hardware.registry import OptionError
-from ruby_hardware.simulation import EXTRAS, SPECTROMETERS
+from ruby_hardware.simulation import ACTUATORS, EXTRAS, SPECTROMETERS
 from tests.hardware.rigs import read_file, rig
 from tests.support.common import ROOT
 
@@ -48,7 +48,7 @@ def test_a_mistake_gets_one_line_that_names_the_key(table, key, words):
 
 def test_every_key_of_every_driver_is_in_the_manual():
     manual = (ROOT / "docs/instruments.md").read_text(encoding="utf-8")
-    for name in [*SPECTROMETERS, "cobolt", "obis", *EXTRAS]:
+    for name in [*SPECTROMETERS, "cobolt", "obis", *EXTRAS, *ACTUATORS]:
         with rig(name, connect=False) as bench:
             for word in [bench.table["driver"], *bench.driver.Options.model_fields]:
                 assert f"`{word}`" in manual

@@ -80,7 +80,7 @@ class StandIn(Cable):
         self._thread.join()
 
 
-class _Live(ca.ChannelDouble):  # type: ignore[misc]
+class Live(ca.ChannelDouble):  # type: ignore[misc]
     """Takes its value and its severity at the moment that it is read."""
 
     def __init__(self, look: Callable[[], tuple[float, int]], units: str) -> None:
@@ -104,7 +104,7 @@ class ThermometerStandIn(StandIn):
         super().__init__()
 
     def _records(self) -> dict[str, Any]:
-        return {self.pv: _Live(lambda: (self._temperature_k(), self.severity), "K")}
+        return {self.pv: Live(lambda: (self._temperature_k(), self.severity), "K")}
 
 
 class CameraStandIn(StandIn):

@@ -65,10 +65,14 @@ class ScpiEmulator(LineEmulator):
                 if (reply := execute(self._commands, command)) is not None:
                     replies.append(self.dress(command.strip(), reply))
             except KeyError:
-                self.event_status |= COMMAND_ERROR
+                self.complain(COMMAND_ERROR)
             except ValueError:
-                self.event_status |= EXECUTION_ERROR
+                self.complain(EXECUTION_ERROR)
         return ";".join(replies) or None
+
+    def complain(self, error: int) -> None:
+        """Note a command that was unknown or refused."""
+        self.event_status |= error
 
     def dress(self, question: str, reply: str) -> str:
         """The reply as it is sent."""

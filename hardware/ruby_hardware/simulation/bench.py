@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Self, TypeVar, get_args
 
 from ruby_calibration.errors import InputError
+from ruby_hardware.emulators.regulator import Ramp
 from ruby_hardware.emulators.wire import Cable, Fault
 from ruby_hardware.simulation import catalogue
 from ruby_hardware.simulation.cell import Cell
@@ -18,7 +19,7 @@ class SimulatedBench:
     Args:
         spectrometer: One of `SPECTROMETERS`.
         laser: One of `LASERS`. A head emits as soon as it is powered, as real ones are shipped.
-        extras: Any of `EXTRAS`.
+        extras: Any of `EXTRAS`, and one of `ACTUATORS`.
         replay: (wavelength_nm, counts) pairs that the spectrometer sends in turn, in place of
             the cell's light.
         seed: For the noise, and for what differs from one cell to the next.
@@ -36,10 +37,11 @@ class SimulatedBench:
         link: catalogue.LinkName = "tcp",
     ) -> None:
         _choose("link", link, dict.fromkeys(get_args(catalogue.LinkName)))
+        optional = catalogue.EXTRAS | catalogue.ACTUATORS
         makers = {
             "spectrometer": _choose("spectrometer", spectrometer, catalogue.SPECTROMETERS),
             "laser": _choose("laser", laser, catalogue.LASERS),
-            **dict(_choose("instrument", extra, catalogue.EXTRAS) for extra in extras),
+            **dict(_choose("instrument", extra, optional) for extra in extras),
         }
         if replay is not None and spectrometer != "ocean-obp":
             raise InputError(f"only the ocean-obp emulator can replay spectra, not {spectrometer}")
@@ -52,6 +54,11 @@ class SimulatedBench:
         except BaseException:
             self.close()
             raise
+
+    @property
+    def ramp(self) -> Ramp | None:
+        """The true load, on a bench that has an actuator."""
+        return self._rigs["actuator"].ramp if "actuator" in self._rigs else None
 
     def tables(self) -> dict[str, dict[str, object]]:
         """For each kind of instrument, the section of a configuration that points at it."""

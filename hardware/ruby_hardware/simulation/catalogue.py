@@ -14,6 +14,8 @@ from ruby_hardware.emulators.meters import LakeShoreEmulator, MultimeterEmulator
 from ruby_hardware.emulators.obis import ObisEmulator
 from ruby_hardware.emulators.ocean_legacy import LegacyEmulator
 from ruby_hardware.emulators.ocean_obp import ObpEmulator, QeProEmulator
+from ruby_hardware.emulators.pace import PaceEmulator
+from ruby_hardware.emulators.regulator import Ramp, Regulator
 from ruby_hardware.emulators.wire import Cable, PtyWire, TcpWire
 from ruby_hardware.simulation.cell import Cell
 from ruby_hardware.simulation.detector import Detector
@@ -32,6 +34,8 @@ class Rig(NamedTuple):
 
     server: Cable | None
     table: dict[str, object]
+    ramp: Ramp | None = None
+    """The load that an actuator puts on the cell."""
 
 
 @dataclass(frozen=True)
@@ -140,6 +144,27 @@ def _oscilloscope(setting: Setting) -> Rig:
     return setting.wired(emulator, "dpo2024b", resolution="reduced")
 
 
+def _pace(setting: Setting, module: int = 1) -> Rig:
+    modules = [Regulator() for _ in range(module)]
+    rig = setting.wired(PaceEmulator(modules), "pace", module=module)
+    return rig._replace(ramp=modules[-1])
+
+
+def _pv_controller(setting: Setting) -> Rig:
+    from ruby_hardware.emulators.actuator_iocs import ControllerStandIn
+
+    ioc = ControllerStandIn(Regulator())
+    keys = {"prefix": ioc.prefix, "ca_address": ioc.address}
+    return Rig(ioc, {"driver": "pv", **keys}, ioc.regulator)
+
+
+def _motor(setting: Setting) -> Rig:
+    from ruby_hardware.emulators.actuator_iocs import MotorStandIn
+
+    ioc = MotorStandIn(Ramp())
+    return Rig(ioc, {"driver": "motor", "pv": ioc.pv, "ca_address": ioc.address}, ioc.ramp)
+
+
 Maker = Callable[[Setting], Rig]
 
 SPECTROMETERS: dict[str, Maker] = {
@@ -164,3 +189,9 @@ EXTRAS: dict[str, tuple[str, Maker]] = {
     "oscilloscope": ("oscilloscope", _oscilloscope),
 }
 """Each with the kind of instrument that it is."""
+ACTUATORS: dict[str, tuple[str, Maker]] = {
+    "pace": ("actuator", _pace),
+    "pace6000": ("actuator", lambda setting: _pace(setting, module=2)),
+    "pv_controller": ("actuator", _pv_controller),
+    "motor": ("actuator", _motor),
+}

@@ -37,9 +37,12 @@ class ChannelOptions(Options):
 class Channels:
     """Some PVs of one IOC."""
 
-    def __init__(self, options: ChannelOptions, names: Iterable[str]) -> None:
+    def __init__(
+        self, options: ChannelOptions, names: Iterable[str], optional: Iterable[str] = ()
+    ) -> None:
         self._address = options.ca_address
         self._names = list(names)
+        self._optional = list(optional)
         self._channels: dict[str, Any] = {}
         self._socket: socket.socket | None = None
         self._circuit: Any = None
@@ -57,7 +60,14 @@ class Channels:
             self._send(ca.HostNameRequest(socket.gethostname()))
             self._send(ca.ClientNameRequest(_user()))
             for name in self._names:
+                if not self._create(name):
+                    raise InstrumentError(f"the IOC has no {name}")
+            for name in self._optional:
                 self._create(name)
+
+    def __contains__(self, name: str) -> bool:
+        """Whether this PV is connected."""
+        return name in self._channels
 
     def close(self) -> None:
         """Release the connection."""
@@ -102,14 +112,14 @@ class Channels:
             raise InstrumentError("not connected")
         return self._channels[name]
 
-    def _create(self, name: str) -> None:
+    def _create(self, name: str) -> bool:
         channel = ca.ClientChannel(name, self._circuit)
         self._send(channel.create())
         outcomes = (ca.CreateChanResponse, ca.CreateChFailResponse)
         reply = self._await(name, lambda reply: isinstance(reply, outcomes), None)
-        if isinstance(reply, ca.CreateChFailResponse):
-            raise InstrumentError(f"the IOC has no {name}")
-        self._channels[name] = channel
+        if isinstance(reply, ca.CreateChanResponse):
+            self._channels[name] = channel
+        return name in self._channels
 
     def _exchange(self, name: str, request: Any, abort: threading.Event | None) -> Any:
         self._send(request)

@@ -27,6 +27,9 @@ class Dialogue:
     should `prove_in_step`.
     """
 
+    padding: bytes | None = None
+    """What is stripped from around a reply, if not just blanks."""
+
     def __init__(
         self,
         link: Link,
@@ -72,7 +75,7 @@ class Dialogue:
     def line(self, timeout_s: float | None = None) -> str:
         """The next line of reply, without the blanks around it."""
         data = self.link.read_line(self._reply_end, timeout_s or self.timeout_s)
-        text = data.strip().decode("latin-1")
+        text = data.strip(self.padding).decode("latin-1")
         if not (text.isascii() and text.isprintable()):
             raise InstrumentError("garbled reply: check the cable and the baud rate")
         return text
