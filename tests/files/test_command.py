@@ -33,9 +33,22 @@ def test_the_example_gives_the_pressure_it_was_simulated_at(fit):
     assert (row["status"], row["flags"], row["scale"]) == ("good", [], "ruby2020")
     assert row["pressure_gpa"] == pytest.approx(10, abs=0.02)
     assert row["scale_err_gpa"] == pytest.approx(0.25, abs=0.01)
-    assert 0 < row["r1_err_nm"] < row["pressure_err_gpa"] < 0.02
+    assert 0 < row["r1_err_nm"] < row["pressure_noise_gpa"] < 0.02
+    assert row["second_pressure_gpa"] is None
     assert (row["fwhm_nm"], row["splitting_nm"]) == pytest.approx((0.62, 1.42), abs=0.05)
     assert row["hydrostaticity"] == "OK"
+
+
+def test_a_default_lambda0_is_named_and_widens_the_error_but_not_the_noise(fit, call):
+    path = save_ruby(Path("a.csv"))
+    (default,), (given,) = fit(path), fit(path, "--lambda0=694.25")
+    assert (default["lambda0_is_default"], given["lambda0_is_default"]) == (True, False)
+    assert default["pressure_err_gpa"] == pytest.approx(0.14, abs=0.01)  # 0.05 nm
+    assert default["pressure_noise_gpa"] == given["pressure_noise_gpa"]
+    assert given["pressure_noise_gpa"] <= given["pressure_err_gpa"] + 1e-9 < 0.02
+    assert "Scale ruby2020, lambda0 694.25 nm. That is a default" in call(path)[1]
+    table = call(path, "--lambda0=694.2837", "--scale=mao1986")[1]
+    assert table.endswith("Scale mao1986, lambda0 694.2837 nm.\n")
 
 
 def test_the_gauge_options_reach_the_pressure(fit):
@@ -85,7 +98,7 @@ def test_a_batch_goes_on_past_bad_files_in_natural_order(fit):
 
 
 def test_a_fault_in_the_fit_costs_only_its_own_row(fit, monkeypatch):
-    monkeypatch.setattr(measure, "fit_spectrum", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(measure, "measure", lambda *_, **__: 1 / 0)
     rows = fit(save(Path("a.spe"), spe2([[COUNTS], [COUNTS]])), code=1)
     assert [(row["frame"], row["status"]) for row in rows] == [(1, "error"), (2, "error")]
     assert "ZeroDivisionError" in rows[0]["message"]

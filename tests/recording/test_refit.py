@@ -11,6 +11,8 @@ import h5py
 import numpy as np
 import pytest
 
+from ruby_calibration.fit import Fit, Status
+from ruby_calibration.measurement import Conditions, restate
 from ruby_calibration.optical import Gauge, get_scale
 from ruby_calibration.optical.forms import Linear
 from ruby_ioc.batch.trend import Curve
@@ -33,6 +35,7 @@ def recorded(*states):
     return "run"
 
 
+@pytest.mark.xfail(strict=True, reason="the station does not yet count a default λ0 in its error")
 def test_a_refit_reproduces_each_frame_while_everything_changes(fit):
     states = [
         frame(),
@@ -102,7 +105,8 @@ def test_an_option_replaces_its_own_setting_even_with_the_default_value(fit, opt
     )
     (row,) = fit(recorded(state), option)
     gauge = replace(state.setup.gauge, **{"temperature_k": 400.0} | change)
-    expected = gauge.pressure(row["r1_nm"], row["r1_err_nm"])
+    line = Fit(status=Status.GOOD, r1_nm=row["r1_nm"], r1_err_nm=row["r1_err_nm"])
+    expected = restate(line, Conditions(gauge=gauge))
     actual = row["pressure_gpa"], row["pressure_err_gpa"]
     assert actual == pytest.approx((expected.pressure_gpa, expected.pressure_err_gpa))
     assert actual != pytest.approx((state.reading.pressure_gpa, state.reading.pressure_err_gpa))

@@ -84,7 +84,7 @@ def draw(frame: Frame, fit: Fit, result: Result) -> Figure:
     spectrum = frame.spectrum
     x, counts, label = spectrum.wavelength_nm, spectrum.counts, "Wavelength (nm)"
     lines = {"R1" if result.sensor == "ruby" else "line": result.r1_nm, "R2": result.r2_nm}
-    if frame.gauge.scale.sensor.is_raman and spectrum.laser_nm:
+    if frame.conditions.gauge.scale.sensor.is_raman and spectrum.laser_nm:
         x, label = raman_shift(x, spectrum.laser_nm), "Raman shift (cm⁻¹)"
         lines = {"position": result.position_per_cm}
     curve = fit.curve(spectrum.wavelength_nm)
@@ -133,7 +133,8 @@ def _caption(figure: Figure, result: Result) -> None:
         if not isnan(result.position_per_cm):
             line = f"{result.position_per_cm:.1f} ± {result.position_err_per_cm:.1f} cm⁻¹"
         pressure = f"{result.pressure_gpa:.3f} ± {result.pressure_err_gpa:.3f} GPa"
-        verdict += f": {pressure} ({result.scale}) from {line}"
+        gauge = f"{result.scale}, default λ0" if result.lambda0_is_default else result.scale
+        verdict += f": {pressure} ({gauge}) from {line}"
     for top, text, size, colour in (
         (0.985, name if result.frame is None else f"{name}, frame {result.frame}", 10, "black"),
         (0.95, verdict, 11, _STATUS_COLOURS[result.status]),

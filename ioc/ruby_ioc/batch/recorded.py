@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import UTC, datetime
 from math import isnan
 from pathlib import Path
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.files import Spectrum
+from ruby_calibration.measurement import Conditions, Reason
 from ruby_calibration.optical import Gauge
-from ruby_ioc.batch.frames import Frame, Recipe, Recorded
+from ruby_ioc.batch.frames import Frame, Recipe
 from ruby_ioc.frontends.recording.reader import RecordedFrame, read_recording
 from ruby_ioc.station.measure import subtract_dark
 from ruby_ioc.station.settings import Origin
@@ -18,8 +20,16 @@ from ruby_ioc.station.settings import Origin
 _OF_ANY_SENSOR = frozenset({"temperature_k", "temperature_err_k", "temperature_model"})
 _SAME_ROOM_K = 5.0  # 0.1 GPa of ruby
 
-_NO_TEMPERATURE = "the thermometer was lost: give --temperature if you know it"
-_NO_LAMBDA0 = "Lambda0 was lost with the IOC's saved settings: give --lambda0"
+_NO_TEMPERATURE = Reason(
+    "temperature_lost", "the thermometer was lost: give --temperature if you know it"
+)
+_STAND_IN = Reason(
+    "temperature_lost", "the thermometer was lost, and --temperature stands in for it"
+)
+_NO_LAMBDA0 = Reason(
+    "lambda0_lost", "Lambda0 was lost with the IOC's saved settings: give --lambda0"
+)
+_OUTDATED = Reason("lambda0_outdated", "Lambda0 was set on another wavelength axis: give --lambda0")
 
 
 def recorded_frames(path: Path, recipe: Recipe) -> Iterator[Frame]:
@@ -27,31 +37,37 @@ def recorded_frames(path: Path, recipe: Recipe) -> Iterator[Frame]:
     for number, frame in enumerate(read_recording(path), 1):
         gauge, replaced = _gauge(frame, recipe)
         own_reference = "reference" not in replaced
+        spectrum, axis = _spectrum(frame, recipe, number), recipe.conditions.axis
+        time = datetime.fromtimestamp(frame.exposure.time_s, UTC)
+        sensor = recipe.conditions.gauge.scale.sensor
         unapplied = recipe.stated - replaced - {"sensor"}
         yield Frame(
             path=path,
-            spectrum=_spectrum(frame, recipe, number),
-            gauge=gauge,
-            temperature_k=None if isnan(gauge.temperature_k) else gauge.temperature_k,
-            reference_fwhm_nm=frame.setup.reference_fwhm_nm,
-            reference_splitting_nm=frame.setup.reference_splitting_nm,
-            recorded=Recorded(
-                sample=frame.sample,
-                array_counter=frame.number,
-                time_s=frame.exposure.time_s,
-                laser_power_mw=frame.laser_power_mw,
-                pressure_gpa=frame.pressure_gpa,
-                veto=_veto(frame, gauge, own_reference),
-                doubts=tuple(_doubts(frame, gauge, own_reference, new_axis=bool(recipe.axis))),
-                note=f"kept its own gauge, as the options are for {recipe.gauge.scale.sensor}"
-                * bool(unapplied),
+            spectrum=spectrum,
+            conditions=Conditions(
+                gauge=gauge,
+                laser_nm=spectrum.laser_nm,
+                reference_fwhm_nm=frame.setup.reference_fwhm_nm,
+                reference_splitting_nm=frame.setup.reference_splitting_nm,
+                axis=axis,
+                doubts=tuple(_doubts(frame, gauge, own_reference, new_axis=bool(axis))),
+                vetoes=_vetoes(frame, gauge, own_reference),
             ),
+            recorded={
+                "sample": frame.sample,
+                "array_counter": frame.number,
+                "time": time.isoformat(timespec="milliseconds"),
+                "time_s": frame.exposure.time_s,
+                "laser_power_mw": frame.laser_power_mw,
+                "recorded_pressure_gpa": frame.pressure_gpa,
+            },
+            note=f"kept its own gauge, as the options are for {sensor}" if unapplied else "",
         )
 
 
 def _gauge(frame: RecordedFrame, recipe: Recipe) -> tuple[Gauge, frozenset[str]]:
     """The gauge, and the names of those of its fields that are not as recorded."""
-    own, asked, names = frame.setup.gauge, recipe.gauge, recipe.stated - {"sensor"}
+    own, asked, names = frame.setup.gauge, recipe.conditions.gauge, recipe.stated - {"sensor"}
     if own.scale.sensor is not asked.scale.sensor:
         if "sensor" in recipe.stated:
             names |= {"scale", "reference", "reference_temperature_k"}
@@ -88,22 +104,20 @@ def _spectrum(frame: RecordedFrame, recipe: Recipe, number: int) -> Spectrum:
     )
 
 
-def _veto(frame: RecordedFrame, gauge: Gauge, own_reference: bool) -> tuple[str, str] | None:
+def _vetoes(frame: RecordedFrame, gauge: Gauge, own_reference: bool) -> tuple[Reason, ...]:
     if frame.void:
-        return "void", f"the IOC rejected this frame: {frame.message}"
+        return (Reason("void", f"the IOC rejected this frame: {frame.message}"),)
     if isnan(gauge.temperature_k):
-        return "temperature_lost", _NO_TEMPERATURE
-    if own_reference and frame.setup.origin is Origin.LOST:
-        return "lambda0_lost", _NO_LAMBDA0
-    return None
+        return (_NO_TEMPERATURE,)
+    return (_NO_LAMBDA0,) if own_reference and frame.setup.origin is Origin.LOST else ()
 
 
 def _doubts(
     frame: RecordedFrame, gauge: Gauge, own_reference: bool, new_axis: bool
-) -> Iterator[tuple[str, str]]:
+) -> Iterator[Reason]:
     if isnan(frame.temperature_k):
-        yield "temperature_lost", "the thermometer was lost, and --temperature stands in for it"
+        yield _STAND_IN
     # As in the IOC, the nominal λ0 belongs to no axis.
     on_another_axis = new_axis or frame.setup.origin is Origin.OUTDATED
     if own_reference and on_another_axis and gauge.reference is not None:
-        yield "lambda0_outdated", "Lambda0 was set on another wavelength axis: give --lambda0"
+        yield _OUTDATED

@@ -9,7 +9,11 @@ ERROR = "error"
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """The fields are the keys of every row, in order, whatever the file and the sensor."""
+    """The keys of every row, in order, whatever the file and the sensor.
+
+    A field that has the name of one in `Measurement` or `Fit` is filled from it. New ones go at the
+    end, since scripts take the columns of a CSV file by their place.
+    """
 
     file: str
     frame: int | None = None
@@ -34,10 +38,14 @@ class Result:
     flags: tuple[str, ...] = ()
     message: str = ""
     plot: str | None = None
-    # Only a recording has these.
+    # Only a recording has these six.
     sample: str | None = None
     array_counter: int | None = None
     time: str | None = None
     time_s: float | None = None
     laser_power_mw: float = nan
     recorded_pressure_gpa: float = nan
+
+    lambda0_is_default: bool | None = None
+    pressure_noise_gpa: float = nan
+    second_pressure_gpa: float = nan

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from ruby_calibration.optical import Scale, get_scale, scales
-from ruby_ioc.batch.frames import Recipe, is_hdf5, read_frames
+from ruby_calibration.sensors.dispatch import load_finder
+from ruby_ioc.batch.frames import Recipe
 from ruby_ioc.batch.measure import measure_file, measure_frames
 from ruby_ioc.batch.pool import run_in_order
+from ruby_ioc.batch.reading import is_hdf5, read_frames
 from ruby_ioc.batch.result import Result
 
 # A larger file may hold a long series: it is read here, and its frames are shared out.
@@ -21,6 +23,8 @@ _FRAMES_IN_A_TASK = 50
 
 def run_batch(paths: Sequence[Path], recipe: Recipe, jobs: int | None = None) -> Iterator[Result]:
     """A result for each frame of each file, in order, as they come."""
+    if jobs and jobs > 1:  # or else each worker would compile the fit for itself
+        load_finder(recipe.conditions.gauge.scale.sensor)
     for results in run_in_order(_tasks(paths, recipe), jobs):
         yield from results
 

@@ -15,7 +15,7 @@ import typer
 from ruby_calibration.errors import InputError
 from ruby_calibration.sensor import Sensor
 from ruby_ioc.cli import gauge_options
-from ruby_ioc.cli.output import Format, FormatOption, Row, print_rows
+from ruby_ioc.cli.output import Format, FormatOption, Row, finite_or_none, print_rows
 
 if TYPE_CHECKING:
     from ruby_ioc.batch.progress import Tally
@@ -101,6 +101,7 @@ def fit(
     from ruby_calibration.files.spectrum import Options
     from ruby_calibration.files.units import parse_unit
     from ruby_calibration.lamp import AxisCalibration
+    from ruby_calibration.measurement import Conditions
     from ruby_ioc.batch.frames import Recipe
     from ruby_ioc.batch.inputs import find_files
     from ruby_ioc.batch.progress import Tally
@@ -117,11 +118,13 @@ def fit(
         reference_temperature=reference_temperature,
         temperature_model=temperature_model,
     )
-    stated = temperature is not None or reference_temperature != 296.0
     recipe = Recipe(
-        gauge=gauge,
+        conditions=Conditions(
+            gauge=gauge,
+            temperature_stated=temperature is not None or reference_temperature != 296.0,
+            axis=AxisCalibration.load(axis) if axis else None,
+        ),
         stated=frozenset(field for name, field in _OVERRIDES.items() if _is_given(context, name)),
-        temperature_k=gauge.temperature_k if stated else None,
         reading=Options(
             x_unit=parse_unit(x_unit),
             laser_nm=laser_nm,
@@ -130,7 +133,6 @@ def fit(
             rows=_row_range(rows),
             saturation=saturation,
         ),
-        axis=AxisCalibration.load(axis) if axis else None,
         plot_dir=plot,
     )
     paths = find_files(files)
@@ -192,13 +194,28 @@ def _print_pages(results: Iterator["Result"], tally: "Tally") -> None:
             page = list(islice(rows, _ROWS_IN_A_PAGE))
         if not page:
             return
-        print_rows(page, Format.TABLE, _columns(page))
+        gauges = dict.fromkeys(_gauge_in_words(row) for row in page if row["status"] != "error")
+        print_rows(page, Format.TABLE, _columns(page, with_gauge=len(gauges) > 1))
+        if len(gauges) == 1:
+            print(*gauges)
 
 
-def _columns(page: list[Row]) -> list[str]:
+def _gauge_in_words(row: Row) -> str:
+    sensor = Sensor(str(row["sensor"]))
+    zero = row["lambda0_per_cm" if sensor.is_raman else "lambda0_nm"]
+    words = f"Scale {row['scale']}, lambda0 {zero:.7g} {sensor.unit}"
+    if row["lambda0_is_default"]:
+        return f"{words}. That is a default, and widens the error: give your own with --lambda0."
+    return f"{words}."
+
+
+def _columns(page: list[Row], with_gauge: bool) -> list[str]:
     """What fits on a screen, less the columns that are empty throughout."""
+    names = ["file", "frame", "time", "status", "pressure_gpa", "pressure_err_gpa"]
     is_raman = any(Sensor(str(row["sensor"])).is_raman for row in page)
-    position = "position_per_cm" if is_raman else "r1_nm"
-    names = ["file", "frame", "time", "status", "pressure_gpa", "pressure_err_gpa", position]
+    names += ["second_pressure_gpa", "position_per_cm" if is_raman else "r1_nm"]
+    if with_gauge:
+        names += ["scale", "lambda0_nm", "lambda0_per_cm", "lambda0_is_default"]
     names += ["hydrostaticity", "message"]
-    return [name for name in names if any(row[name] not in (None, "") for row in page)]
+    filled = {key for row in page for key in names if finite_or_none(row[key]) not in (None, "")}
+    return [name for name in names if name in filled or name == "pressure_gpa"]

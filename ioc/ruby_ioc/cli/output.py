@@ -36,8 +36,8 @@ def print_rows(rows: Iterable[Row], form: Format, columns: Sequence[str] | None 
     """Print rows that share their keys. CSV and JSON stream; `columns` thins the table only."""
     if form is Format.JSON:
         for row in rows:
-            plain = {key: _plain(value) for key, value in row.items()}
-            print(json.dumps(plain, allow_nan=False), flush=True)
+            finite = {key: finite_or_none(value) for key, value in row.items()}
+            print(json.dumps(finite, allow_nan=False), flush=True)
     elif form is Format.CSV:
         writer = csv.writer(sys.stdout, lineterminator="\n")
         for index, row in enumerate(rows):
@@ -59,7 +59,7 @@ def warn(text: str) -> None:
     print(f"ruby-ioc: {text}", file=sys.stderr)
 
 
-def _plain(value: object) -> object:
+def finite_or_none(value: object) -> object:
     """No value is None, whether it came as NaN or as infinity."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
@@ -75,11 +75,11 @@ def _csv_cell(value: object) -> object:
         and not _SIGNED_NUMBER.fullmatch(value)
     ):
         return f"'{value}"
-    return _plain(value)
+    return finite_or_none(value)
 
 
 def _table_cell(name: str, value: object) -> Text:
-    match _plain(value):
+    match finite_or_none(value):
         case None:
             return Text("-")
         case float(number) if abs(number) >= 0.01 or (name.endswith("_gpa") and "_err" not in name):
