@@ -1,10 +1,20 @@
 """The keys that a driver accepts in its section of the configuration."""
 
+import difflib
 import re
+from collections.abc import Collection
 from typing import Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 __all__ = ["LinkOptions", "OptionError", "Options"]
 
@@ -22,6 +32,29 @@ class Options(BaseModel):
     """Base of every driver's options: no unknown keys, and no guessing at types."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+def explain(error: ValidationError, known_keys: Collection[str] = ()) -> tuple[str, str]:
+    """The key and the reason of the first fault; a misspelling first, as it causes the others."""
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    # Not the place of an item in a list, nor pydantic's mark for a key of a table.
+    path = [part for part in fault["loc"] if isinstance(part, str) and part != "[key]"]
+    if fault["type"] == "extra_forbidden":
+        reason = unknown_key(path[-1], known_keys)
+    elif fault["type"] == "missing":
+        reason = "is missing"
+    elif fault["type"] in ("model_type", "dict_type"):
+        reason = "must be a table"
+    else:
+        reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        reason += f", not {fault['input']!r:.60}" if path else ""
+    return ".".join(path), reason
+
+
+def unknown_key(key: str, known_keys: Collection[str]) -> str:
+    """The complaint, with the key that was probably meant."""
+    likely = difflib.get_close_matches(key.lower(), known_keys, n=1)
+    return f"unknown key; did you mean {likely[0]}?" if likely else "unknown key"
 
 
 def has_form(pattern: str, in_words: str) -> AfterValidator:

@@ -1,14 +1,13 @@
 """From a section of the configuration to a driver, ours or a site's. Touches no hardware."""
 
-import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, cast
 
 from pydantic import ValidationError
 
 from ruby_hardware.devices import Actuator, Instrument, Laser, Meter, ReadFile, Spectrometer, Trace
-from ruby_hardware.options import OptionError, Options
+from ruby_hardware.options import OptionError, Options, explain, unknown_key
 
 __all__ = [
     "KINDS",
@@ -45,13 +44,17 @@ _BUILT_IN = {
 KINDS = tuple(_BUILT_IN)
 
 
-def build(kind: str, table: Table, read_file: ReadFile | None = None) -> Instrument:
+def build(
+    kind: str, table: Table, read_file: ReadFile | None = None, *, other_keys: Collection[str] = ()
+) -> Instrument:
     """Build the driver that `table` names, or raise `OptionError`.
 
-    `read_file` goes to a driver that declares `reads_files = True`.
+    `read_file` goes to a driver that declares `reads_files = True`. `other_keys` are those
+    that the caller took out of the table, which a misspelt key may also stand for.
     """
     driver = _load(kind, table.get("driver"))
-    options = _validate(driver.Options, {k: v for k, v in table.items() if k != "driver"})
+    values = {key: value for key, value in table.items() if key != "driver"}
+    options = _validate(driver.Options, values, other_keys)
     if not getattr(driver, "reads_files", False):
         return cast(Instrument, driver(options))
     if read_file is None:
@@ -120,22 +123,16 @@ def _load(kind: str, name: object) -> Any:
     return driver
 
 
-def _validate(model: type[Options], values: dict[str, object]) -> Options:
-    # First, because a misspelt key would otherwise be reported as the missing one.
+def _validate(model: type[Options], values: Table, other_keys: Collection[str]) -> Options:
+    # Here, since a site's model may ignore the keys that it does not know.
     for key in values:
         if key not in model.model_fields:
-            raise OptionError(key, f"unknown key: {_hint(key, model.model_fields)}")
+            complaint = unknown_key(key, [*model.model_fields, *other_keys])
+            raise OptionError(
+                key, f"{complaint} (this driver takes {', '.join(model.model_fields)})"
+            )
     try:
         return model.model_validate(values)
     except ValidationError as error:
-        first = error.errors()[0]
-        key = str(first["loc"][0]) if first["loc"] else "driver"
-        if first["type"] == "missing":
-            raise OptionError(key, "is missing") from None
-        reason = first["msg"].removeprefix("Value error, ").removeprefix("Input ")
-        raise OptionError(key, f"{reason} (got {first['input']!r:.60})") from None
-
-
-def _hint(key: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(key, list(known), n=1)
-    return f"did you mean {close[0]}?" if close else f"this driver takes {', '.join(known)}"
+        key, reason = explain(error)
+        raise OptionError(key or "driver", reason) from None

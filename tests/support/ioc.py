@@ -1,6 +1,5 @@
 """The IOC as a process of its own, started by its real command."""
 
-import json
 import os
 import secrets
 import signal
@@ -8,6 +7,8 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+import tomli_w
 
 from tests.support.client import Client
 from tests.support.common import wait_until
@@ -91,10 +92,5 @@ def write_config(path, bench, **sections):
     document = document_for(bench)
     for name, keys in sections.items():
         document[name] = document.get(name, {}) | keys
-    path.write_text(
-        "\n".join(
-            f"[{name}]\n" + "".join(f"{key} = {json.dumps(v)}\n" for key, v in table.items())
-            for name, table in document.items()
-        )
-    )
+    path.write_text(tomli_w.dumps(document))
     return path

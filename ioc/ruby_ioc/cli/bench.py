@@ -1,6 +1,5 @@
 """`ruby-ioc check`, `laser-off` and `emulate`: the instruments without the IOC."""
 
-import json
 import sys
 import time
 from pathlib import Path
@@ -54,6 +53,8 @@ def emulate(
     brightness: Annotated[float, typer.Option(help="Of the ruby; 1 is normal.")] = 1.0,
 ) -> None:
     """Run emulated instruments alone. Prints a configuration that points at them, on loopback."""
+    import tomli_w
+
     from ruby_hardware.simulation import SimulatedBench
     from ruby_ioc.service.run import keep_epics_on_loopback, on_stop_signal
     from ruby_ioc.service.simulation import document_for
@@ -64,11 +65,8 @@ def emulate(
         bench.cell.pressure_gpa = pressure
         bench.cell.temperature_k = temperature
         bench.cell.brightness = brightness
-        lines = ["# Emulated instruments. This holds while `ruby-ioc emulate` is running."]
-        for name, table in document_for(bench).items():
-            # For these plain values, JSON's spelling is TOML's too.
-            lines += [f"\n[{name}]", *(f"{key} = {json.dumps(v)}" for key, v in table.items())]
-        print("\n".join(lines), flush=True)
+        print("# Emulated instruments. This holds while `ruby-ioc emulate` is running.\n")
+        print(tomli_w.dumps(document_for(bench)), flush=True)
         print("Emulating. Give that configuration to `ruby-ioc serve`.", file=sys.stderr)
         while not stopped():
             time.sleep(0.1)

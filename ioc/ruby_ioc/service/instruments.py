@@ -1,6 +1,5 @@
 """Builds the drivers that a configuration names. Nothing is connected here."""
 
-import difflib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from ruby_calibration.lamp import AxisCalibration
 from ruby_calibration.optical import Scale, load_scale, scales
 from ruby_hardware import registry
 from ruby_hardware.devices import Laser, Meter
+from ruby_hardware.options import unknown_key
 from ruby_ioc.service.config import MANUAL, Config, Instrument
 from ruby_ioc.station.setup import Axis, AxisSource, Site
 from ruby_ioc.station.state import GaugeReading
@@ -60,7 +60,8 @@ def build_laser(section: Instrument) -> Laser | None:
         laser: Laser = _build("laser", section)
         return laser
     for key in section.model_extra or ():
-        raise InputError(f"laser.{key}: unknown key for a manual laser{_hint(key, section)}")
+        complaint = unknown_key(key, type(section).model_fields)
+        raise InputError(f"laser.{key}: {complaint} (the laser is manual)")
     return None
 
 
@@ -105,19 +106,17 @@ def _gauges(config: Config) -> dict[str, Meter[GaugeReading]]:
 
 def _build(name: str, section: Instrument) -> Any:
     try:
-        return registry.build(KINDS.get(name, name), section.table, _last_spectrum)
+        return registry.build(
+            KINDS.get(name, name),
+            section.table,
+            _last_spectrum,
+            other_keys=type(section).model_fields,
+        )
     except registry.OptionError as error:
-        hint = _hint(error.key, section) if error.reason.startswith("unknown key") else ""
-        reason = f"unknown key{hint}" if hint else error.reason
+        reason = error.reason
         if (name, error.key) == ("laser", "driver") and "choose from" in reason:
             reason += f", {MANUAL}"
         raise InputError(f"{name}.{error.key}: {reason}") from None
-
-
-def _hint(key: str, section: Instrument) -> str:
-    """The driver does not know the keys that are the station's."""
-    likely = difflib.get_close_matches(key.lower(), list(type(section).model_fields), 1, 0.75)
-    return f"; did you mean {likely[0]}?" if likely else ""
 
 
 def _last_spectrum(path: Path) -> tuple[FloatArray, FloatArray]:

@@ -8,7 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from ruby_calibration.errors import InputError
-from ruby_ioc.station.settings import Origin, RequestError, explain
+from ruby_hardware.options import explain
+from ruby_ioc.station.settings import Origin, RequestError
 from ruby_ioc.station.setup import Setup, resolve
 from ruby_ioc.station.state import Board
 from ruby_ioc.station.store import SaveStatus, SettingsStore

@@ -1,11 +1,10 @@
 """What an operator can set: one model for the configuration's `[settings]` and the saved file."""
 
-import difflib
 from collections.abc import Mapping
 from enum import StrEnum
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from ruby_calibration.optical import TEMPERATURE_MODELS
 from ruby_calibration.sensor import Sensor
@@ -127,20 +126,3 @@ class Settings(Model):
         """A validated copy. It remembers which fields were ever given."""
         given = {name: getattr(self, name) for name in self.model_fields_set}
         return self.model_validate({**given, **changes})
-
-
-def explain(error: ValidationError, known_keys: tuple[str, ...] = ()) -> tuple[str, str]:
-    """The key and the reason of the first fault; a misspelling first, as it causes the others."""
-    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    path = [str(part) for part in fault["loc"] if part != "[key]"]
-    if fault["type"] == "extra_forbidden":
-        likely = difflib.get_close_matches(path[-1], known_keys, n=1)
-        reason = "unknown key" + (f"; did you mean {likely[0]}?" if likely else "")
-    elif fault["type"] == "missing":
-        reason = "is required"
-    elif fault["type"] in ("model_type", "dict_type"):
-        reason = "must be a table"
-    else:
-        reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
-        reason += f", not {fault['input']!r:.60}" if path else ""
-    return ".".join(path), reason
