@@ -267,3 +267,19 @@ def test_a_motor_that_would_not_do_as_it_is_told_is_refused(field, value):
         with pytest.raises(RefusedError, match="limit switch" if field == "HLS" else field):
             bench.driver.take_control(0.5)
         assert bench.ramp.setpoint == 20
+
+
+def test_the_simulated_cell_follows_its_actuator_and_is_seated_by_a_new_pressure():
+    def scenario(name, link):
+        with loaded(name, link, rate=5) as bench:
+            cell = bench.bench.cell
+            bench.driver.move_to(22)
+            wait_until(lambda: cell.pressure_gpa > 10.2)
+            wait_until(lambda: bench.ramp.load == pytest.approx(22))
+            cell.pressure_gpa = 30
+            time.sleep(0.3)  # the old cell was still on its way up
+            assert cell.pressure_gpa == 30
+            bench.driver.move_to(23)
+            wait_until(lambda: 30.1 < cell.pressure_gpa < 30.6)
+
+    for_all(scenario, [("pace", "tcp"), ("motor", "tcp")])

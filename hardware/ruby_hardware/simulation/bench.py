@@ -8,6 +8,7 @@ from ruby_hardware.emulators.regulator import Ramp
 from ruby_hardware.emulators.wire import Cable, Fault
 from ruby_hardware.simulation import catalogue
 from ruby_hardware.simulation.cell import Cell
+from ruby_hardware.simulation.press import Press
 from ruby_hardware.simulation.replay import Measured
 
 T = TypeVar("T")
@@ -48,9 +49,12 @@ class SimulatedBench:
         self.cell = Cell()
         setting = catalogue.Setting(self.cell, link, seed, replay)
         self._rigs: dict[str, catalogue.Rig] = {}
+        self.press: Press | None = None
         try:
             for kind, make in makers.items():
                 self._rigs[kind] = make(setting)
+            if self.ramp:
+                self.press = Press(self.cell, self.ramp, seed)
         except BaseException:
             self.close()
             raise
@@ -79,6 +83,8 @@ class SimulatedBench:
 
     def close(self) -> None:
         """Stop every instrument."""
+        if self.press:
+            self.press.close()
         while self._rigs:
             if server := self._rigs.popitem()[1].server:
                 server.close()

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from ruby_calibration.errors import InputError
@@ -84,6 +85,14 @@ class Cell:
         with self._lock:
             state = self._states[-1][1]._replace(**{name: value})
             self._states.append((time.perf_counter(), state))
+
+    def evolve(self, advance: Callable[[float], float]) -> None:
+        """Replace the pressure by a function of it, and lose no change that comes meanwhile."""
+        with self._lock:
+            state = self._states[-1][1]
+            if (pressure_gpa := advance(state.pressure_gpa)) != state.pressure_gpa:
+                state = state._replace(pressure_gpa=pressure_gpa)
+                self._states.append((time.perf_counter(), state))
 
     def state_at(self, moment: float) -> State:
         """The state that was in force then."""
