@@ -193,7 +193,7 @@ def test_check_identifies_each_instrument_and_switches_nothing(tmp_path):
 
 def test_the_configuration_that_emulate_prints_runs_an_ioc(tmp_path):
     config = tmp_path / "emulated.toml"
-    command = [sys.executable, "-m", "ruby_ioc", "emulate", "--pressure", "33"]
+    command = [sys.executable, "-m", "ruby_ioc", "emulate", "--pressure", "33", "--seed", "1"]
     with config.open("w") as file, subprocess.Popen(command, stdout=file) as emulators:
         try:
             wait_until(lambda: "[settings]" in config.read_text(), 60)

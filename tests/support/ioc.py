@@ -28,6 +28,8 @@ class Ioc(Client):
         self._log = Path(self._folder.name) / "ioc.log"
         program = f"{prelude}\nfrom ruby_ioc.cli import main\nmain()"
         options = ["--prefix", self.prefix, "--web-port", web_port]
+        if "--sim" in args and "--seed" not in args:
+            options += ["--seed", 1]
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
                 [sys.executable, "-c", program, "serve", *map(str, [*args, *options])],

@@ -51,6 +51,9 @@ def emulate(
     pressure: Annotated[float, typer.Option(help="In the cell, GPa.")] = 10.0,
     temperature: Annotated[float, typer.Option(help="Of the cell, K.")] = 296.0,
     brightness: Annotated[float, typer.Option(help="Of the ruby; 1 is normal.")] = 1.0,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="Chooses the cell, and fixes the noise.")
+    ] = None,
 ) -> None:
     """Run emulated instruments alone. Prints a configuration that points at them, on loopback."""
     import tomli_w
@@ -61,7 +64,7 @@ def emulate(
 
     keep_epics_on_loopback()
     stopped = on_stop_signal()
-    with SimulatedBench(spectrometer, laser, extras or ()) as bench:
+    with SimulatedBench(spectrometer, laser, extras or (), seed=seed) as bench:
         bench.cell.pressure_gpa = pressure
         bench.cell.temperature_k = temperature
         bench.cell.brightness = brightness
