@@ -32,13 +32,20 @@ def cases(names, links=LINKS):
 
 
 def for_all(scenario, all_cases):
-    """Run the cases side by side, since they mostly wait, and report each that fails."""
-    with ThreadPoolExecutor(len(all_cases)) as pool:
-        runs = {case: pool.submit(scenario, *case) for case in all_cases}
+    """Run the cases side by side, since they mostly wait, and report each that fails.
+
+    `CASE=obis-pty pytest ...` runs that one alone, or each whose name begins so.
+    """
+    named = {"-".join(map(str, case)): case for case in all_cases}
+    chosen = [name for name in named if name.startswith(os.environ.get("CASE", ""))]
+    if named and not chosen:
+        pytest.skip("it has no such CASE")
+    with ThreadPoolExecutor(len(chosen)) as pool:
+        runs = {name: pool.submit(scenario, *named[name]) for name in chosen}
     failures = []
-    for case, run in runs.items():
+    for name, run in runs.items():
         if error := run.exception():
-            error.add_note(f"in the case {case}")
+            error.add_note(f"in CASE={name}")
             failures.append(error)
     if failures:
         raise BaseExceptionGroup(f"{len(failures)} of {len(runs)} cases failed", failures)
