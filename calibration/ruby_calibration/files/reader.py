@@ -5,7 +5,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from ruby_calibration.files import spe, vendors
-from ruby_calibration.files.spectrum import Options, Spectrum, Trace, finish
+from ruby_calibration.files.spectrum import ReadOptions, Spectrum, Trace, finish
 from ruby_calibration.files.text.decoding import PathLike, check_size, load_text, naming
 from ruby_calibration.files.text.exports import read_export
 from ruby_calibration.files.units import XUnit, parse_unit
@@ -39,7 +39,7 @@ def read_spectra(
     Raises:
         InputError: The file cannot be read, or is ambiguous. The message names the remedy.
     """
-    options = Options(
+    options = ReadOptions(
         x_unit=parse_unit(x_unit),
         laser_nm=laser_nm,
         x_column=x_column,
@@ -51,7 +51,7 @@ def read_spectra(
     return list(iter_spectra(path, options))
 
 
-def iter_spectra(path: PathLike, options: Options) -> Iterator[Spectrum]:
+def iter_spectra(path: PathLike, options: ReadOptions) -> Iterator[Spectrum]:
     """Like `read_spectra`, one at a time, so that a long series is never in memory as a whole."""
     with naming(path):
         traces = iter(_read_traces(Path(path), options))
@@ -63,7 +63,7 @@ def iter_spectra(path: PathLike, options: Options) -> Iterator[Spectrum]:
                 yield finish(trace, options, frame)
 
 
-def _read_traces(path: Path, options: Options) -> Iterable[Trace]:
+def _read_traces(path: Path, options: ReadOptions) -> Iterable[Trace]:
     if path.is_file():  # a pipe can be read only once, and is taken for text
         with path.open("rb") as stream:
             head = stream.read(spe.HEADER_BYTES)

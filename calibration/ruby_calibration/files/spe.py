@@ -14,7 +14,7 @@ import numpy as np
 
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
-from ruby_calibration.files.spectrum import Options, Trace, bin_rows, check_counts
+from ruby_calibration.files.spectrum import ReadOptions, Trace, bin_rows, check_counts
 from ruby_calibration.files.units import XUnit
 
 HEADER_BYTES = 4100
@@ -75,7 +75,7 @@ def is_spe(head: bytes) -> bool:
     return len(head) >= HEADER_BYTES and _field(head, "winview_id") == _WINVIEW_ID
 
 
-def read_spe(data: bytes, options: Options) -> Iterator[Trace]:
+def read_spe(data: bytes, options: ReadOptions) -> Iterator[Trace]:
     """One spectrum for each region of each frame."""
     if len(data) < HEADER_BYTES:
         raise InputError("this SPE file is cut short within its header")

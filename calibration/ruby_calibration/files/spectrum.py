@@ -33,7 +33,7 @@ class Spectrum:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class ReadOptions:
     """What the user said about a file. See `read_spectra`."""
 
     x_unit: XUnit | None = None
@@ -78,7 +78,9 @@ def check_counts(points: int, spectra: int) -> None:
         raise InputError(f"{spectra:,} spectra in a file are beyond the limit of {MAX_SPECTRA:,}")
 
 
-def bin_rows(image: NDArray[np.generic], options: Options, saturation: float | None) -> FloatArray:
+def bin_rows(
+    image: NDArray[np.generic], options: ReadOptions, saturation: float | None
+) -> FloatArray:
     """The mean of an image's rows. A column with a clipped pixel reads full scale."""
     if options.rows and len(image) > 1:
         first, last = options.rows
@@ -94,7 +96,7 @@ def bin_rows(image: NDArray[np.generic], options: Options, saturation: float | N
     return counts
 
 
-def finish(trace: Trace, options: Options, frame: int | None) -> Spectrum:
+def finish(trace: Trace, options: ReadOptions, frame: int | None) -> Spectrum:
     """Convert the axis to wavelength and put it in order."""
     x = np.arange(len(trace.counts), dtype=np.float64) if trace.x is None else trace.x
     keep = np.isfinite(x) & np.isfinite(trace.counts)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ruby_calibration.errors import InputError, import_extra
-from ruby_calibration.files.spectrum import Options, Trace, bin_rows, check_counts
+from ruby_calibration.files.spectrum import ReadOptions, Trace, bin_rows, check_counts
 from ruby_calibration.files.units import XUnit, is_laser
 
 SIF_MAGIC = b"Andor Technology Multi-Channel File"
@@ -55,7 +55,7 @@ def _plausible_laser_nm(value: Any) -> float | None:
     return float(value) if value and is_laser(value) else None
 
 
-def read_sif(path: Path, options: Options) -> list[Trace]:
+def read_sif(path: Path, options: ReadOptions) -> list[Trace]:
     """One spectrum for each frame."""
     sif_parser = import_extra("sif_parser", "files")
     with _library_errors("SIF"), _EndingReader(io.FileIO(path)) as stream:

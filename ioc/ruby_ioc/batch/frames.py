@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ruby_calibration.files import Spectrum
-from ruby_calibration.files.spectrum import Options
+from ruby_calibration.files.spectrum import ReadOptions
 from ruby_calibration.measurement import Conditions
 
 
@@ -17,12 +17,12 @@ class Recipe:
     conditions: Conditions
     stated: frozenset[str] = frozenset()
     """The fields of the gauge, and "sensor", that were given. They override a recording's."""
-    reading: Options
+    reading: ReadOptions
     plot_dir: Path | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Frame:
+class FileFrame:
     """One spectrum on its final axis, and all else that its pressure depends on."""
 
     path: Path

@@ -8,7 +8,7 @@ from ruby_calibration.errors import InputError
 from ruby_calibration.fit import Fit, Status
 from ruby_calibration.measurement import Measurement, measure, restate
 from ruby_calibration.sensor import Sensor
-from ruby_ioc.batch.frames import Failure, Frame, Recipe
+from ruby_ioc.batch.frames import Failure, FileFrame, Recipe
 from ruby_ioc.batch.reading import read_frames
 from ruby_ioc.batch.result import ERROR, Result
 
@@ -20,12 +20,12 @@ def measure_file(path: Path, recipe: Recipe) -> list[Result]:
     return measure_frames(read_frames(path, recipe), recipe)
 
 
-def measure_frames(frames: Iterable[Frame | Failure], recipe: Recipe) -> list[Result]:
+def measure_frames(frames: Iterable[FileFrame | Failure], recipe: Recipe) -> list[Result]:
     """A result for each frame. No fit starts from another, so their order changes nothing."""
     return [_result_of(frame, recipe) for frame in frames]
 
 
-def _result_of(frame: Frame | Failure, recipe: Recipe) -> Result:
+def _result_of(frame: FileFrame | Failure, recipe: Recipe) -> Result:
     if isinstance(frame, Failure):
         return _failed(frame.path, frame.message, recipe)
     try:
@@ -51,7 +51,7 @@ def _failed(path: Path, message: str, recipe: Recipe) -> Result:
     )
 
 
-def _measure(frame: Frame) -> Measurement:
+def _measure(frame: FileFrame) -> Measurement:
     spectrum, conditions = frame.spectrum, frame.conditions
     if conditions.vetoes:  # what a fit found would only distract from them
         return restate(Fit(status=Status.REJECTED), conditions)
@@ -60,7 +60,7 @@ def _measure(frame: Frame) -> Measurement:
     )
 
 
-def _row(frame: Frame, measurement: Measurement) -> Result:
+def _row(frame: FileFrame, measurement: Measurement) -> Result:
     gauge = frame.conditions.gauge
     sensor, has_line = gauge.scale.sensor, measurement.fit.status is not Status.REJECTED
     line = {

@@ -19,7 +19,7 @@ from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
 from ruby_calibration.files.units import raman_shift
 from ruby_calibration.fit import Fit
-from ruby_ioc.batch.frames import Frame
+from ruby_ioc.batch.frames import FileFrame
 from ruby_ioc.batch.result import Result
 from ruby_ioc.batch.trend import RECORDED, Curve, Trend
 
@@ -33,7 +33,7 @@ _DAY_FORMATS = ["%Y", "%b", "%d %b", "%d %b", "%H:%M", "%H:%M:%S.%f"]
 _DATE_FORMATS = ["", "%Y", "%Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d"]
 
 
-def save_plot(folder: Path, frame: Frame, fit: Fit, result: Result) -> Path:
+def save_plot(folder: Path, frame: FileFrame, fit: Fit, result: Result) -> Path:
     """Write `NAME.png`. It replaces an earlier plot of the same frame, and no other file."""
     number = frame.spectrum.frame
     ending = "" if number is None else f".{number:05d}"
@@ -79,7 +79,7 @@ def _bears(path: Path, mark: bytes) -> bool:
         return mark in file.read(_PNG_HEAD_BYTES)
 
 
-def draw(frame: Frame, fit: Fit, result: Result) -> Figure:
+def draw(frame: FileFrame, fit: Fit, result: Result) -> Figure:
     """The figure. Without a fitted curve, it has only the spectrum and the reason."""
     spectrum = frame.spectrum
     x, counts, label = spectrum.wavelength_nm, spectrum.counts, "Wavelength (nm)"

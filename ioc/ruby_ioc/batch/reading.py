@@ -14,7 +14,7 @@ from ruby_calibration.files import MissingLaserError, Spectrum, XUnit
 from ruby_calibration.files.reader import iter_spectra
 from ruby_calibration.lamp import AxisCalibration
 from ruby_calibration.measurement import Reason
-from ruby_ioc.batch.frames import Failure, Frame, Recipe
+from ruby_ioc.batch.frames import Failure, FileFrame, Recipe
 
 # A Raman shift goes to wavelength and back unchanged, whichever laser is assumed.
 _STAND_IN_LASER_NM = 532.0
@@ -23,7 +23,7 @@ _MAX_AXIS_CORRECTION_NM = 5.0
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
 
-def read_frames(path: Path, recipe: Recipe) -> Iterator[Frame | Failure]:
+def read_frames(path: Path, recipe: Recipe) -> Iterator[FileFrame | Failure]:
     """The frames of a file, one at a time. A failure ends them."""
     try:
         _check_found(path)
@@ -56,13 +56,13 @@ def _check_found(path: Path) -> None:
         raise InputError(f"no spectra in this folder: for its subfolders, give {path / '**'}")
 
 
-def _recorded_frames(path: Path, recipe: Recipe) -> Iterator[Frame]:
+def _recorded_frames(path: Path, recipe: Recipe) -> Iterator[FileFrame]:
     from ruby_ioc.batch.recorded import recorded_frames  # other files have no use for h5py
 
     return recorded_frames(path, recipe)
 
 
-def _spectrum_frames(path: Path, recipe: Recipe) -> Iterator[Frame]:
+def _spectrum_frames(path: Path, recipe: Recipe) -> Iterator[FileFrame]:
     conditions = recipe.conditions
     is_raman = conditions.gauge.scale.sensor.is_raman
     options = replace(
@@ -85,7 +85,7 @@ def _spectrum_frames(path: Path, recipe: Recipe) -> Iterator[Frame]:
                 "the axis reads as wavelengths: give --laser-nm, or --x-unit raman if it is not"
             )
         doubts = (Reason("file_doubt", spectrum.doubt),) if spectrum.doubt else ()
-        yield Frame(
+        yield FileFrame(
             path=path,
             spectrum=spectrum,
             conditions=replace(conditions, laser_nm=spectrum.laser_nm, doubts=doubts),

@@ -12,7 +12,7 @@ from ruby_calibration.errors import InputError
 from ruby_calibration.files import Spectrum
 from ruby_calibration.measurement import Conditions, Reason
 from ruby_calibration.optical import Gauge
-from ruby_ioc.batch.frames import Frame, Recipe
+from ruby_ioc.batch.frames import FileFrame, Recipe
 from ruby_ioc.frontends.recording.reader import RecordedFrame, read_recording
 from ruby_ioc.station.measure import subtract_dark
 from ruby_ioc.station.settings import Origin
@@ -32,7 +32,7 @@ _NO_LAMBDA0 = Reason(
 _OUTDATED = Reason("lambda0_outdated", "Lambda0 was set on another wavelength axis: give --lambda0")
 
 
-def recorded_frames(path: Path, recipe: Recipe) -> Iterator[Frame]:
+def recorded_frames(path: Path, recipe: Recipe) -> Iterator[FileFrame]:
     """What the IOC rejected or doubted for a reason outside the spectrum stays so."""
     for number, frame in enumerate(read_recording(path), 1):
         gauge, replaced = _gauge(frame, recipe)
@@ -41,7 +41,7 @@ def recorded_frames(path: Path, recipe: Recipe) -> Iterator[Frame]:
         time = datetime.fromtimestamp(frame.exposure.time_s, UTC)
         sensor = recipe.conditions.gauge.scale.sensor
         unapplied = recipe.stated - replaced - {"sensor"}
-        yield Frame(
+        yield FileFrame(
             path=path,
             spectrum=spectrum,
             conditions=Conditions(

@@ -11,7 +11,7 @@ from ruby_ioc.cli.new_files import write_new
 from ruby_ioc.pvs.prefix import SIM_PREFIX, check_prefix
 
 
-class Gauge(StrEnum):
+class ExtraGauge(StrEnum):
     """A gauge that only some benches have."""
 
     MANGANIN = "manganin"
@@ -29,7 +29,7 @@ def export(
         typer.Option(metavar="CONFIG.toml", help="Take the prefix and the gauges from this file."),
     ] = None,
     gauges: Annotated[
-        list[Gauge] | None,
+        list[ExtraGauge] | None,
         typer.Option("--with", case_sensitive=False, help="Add its PVs. May be repeated."),
     ] = None,
     screen_link: Annotated[

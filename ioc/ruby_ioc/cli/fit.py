@@ -98,7 +98,7 @@ def fit(
     recordings. A recorded frame keeps its own settings, but for the options that you give.
     Exits with 1 if any spectrum gave no pressure.
     """
-    from ruby_calibration.files.spectrum import Options
+    from ruby_calibration.files.spectrum import ReadOptions
     from ruby_calibration.files.units import parse_unit
     from ruby_calibration.lamp import AxisCalibration
     from ruby_calibration.measurement import Conditions
@@ -125,7 +125,7 @@ def fit(
             axis=AxisCalibration.load(axis) if axis else None,
         ),
         stated=frozenset(field for name, field in _OVERRIDES.items() if _is_given(context, name)),
-        reading=Options(
+        reading=ReadOptions(
             x_unit=parse_unit(x_unit),
             laser_nm=laser_nm,
             x_column=x_column,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
-from ruby_calibration.files.spectrum import MIN_POINTS, Options
+from ruby_calibration.files.spectrum import MIN_POINTS, ReadOptions
 from ruby_calibration.files.text.table import Table
 from ruby_calibration.files.units import XUnit, unit_from_label, unit_from_range
 
@@ -59,7 +59,7 @@ def _named_counter(table: Table, index: int) -> bool:
     return name != f"column {index + 1}" and _COUNTER.match(name) is not None
 
 
-def choose_axis(table: Table, columns: Columns, options: Options) -> int | None:
+def choose_axis(table: Table, columns: Columns, options: ReadOptions) -> int | None:
     """The column of the axis, or None when the file has nothing but counts."""
     if options.x_column is not None:
         return _chosen(table, columns, options.x_column)
@@ -106,7 +106,9 @@ def _the_only(table: Table, columns: Columns, found: list[int]) -> int:
     return found[0]
 
 
-def choose_counts(table: Table, columns: Columns, axis: int | None, options: Options) -> list[int]:
+def choose_counts(
+    table: Table, columns: Columns, axis: int | None, options: ReadOptions
+) -> list[int]:
     """The columns of counts: one, unless they are a series or the user asked for all."""
     if options.y_column not in (None, ALL):
         index = _chosen(table, columns, options.y_column)

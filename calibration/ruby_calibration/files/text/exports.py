@@ -7,7 +7,7 @@ import numpy as np
 
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.errors import InputError
-from ruby_calibration.files.spectrum import MIN_POINTS, Options, Trace, check_counts
+from ruby_calibration.files.spectrum import MIN_POINTS, ReadOptions, Trace, check_counts
 from ruby_calibration.files.text.columns import (
     ALL,
     choose_axis,
@@ -31,7 +31,7 @@ _LEAST_COLUMNS_OF_A_ROW_SPECTRUM = 16
 
 
 @np.errstate(all="ignore")  # a column that is not wanted may hold any number
-def read_export(text: str, options: Options) -> list[Trace]:
+def read_export(text: str, options: ReadOptions) -> list[Trace]:
     """Every spectrum in a text export."""
     plain = read_plain(text)
     if plain and not _lies_in_rows(plain[0]):

@@ -15,13 +15,13 @@ from tango.server import Device, attribute, command
 
 from ruby_ioc.frontends.tango.messages import (
     Attribute,
+    AttributeValue,
     Command,
     Outcome,
     Picture,
     Pipe,
     Plan,
     Put,
-    Sample,
 )
 
 CLASS = "RubyGauge"
@@ -47,7 +47,7 @@ class Mirror:
         self._numbers = itertools.count(1)
         self._waiting: dict[int, Future[str]] = {}
         self._lock = threading.Lock()
-        self._device: Gauge | None = None
+        self._device: GaugeDevice | None = None
 
     def look(self) -> Picture:
         """Everything, as of one moment."""
@@ -77,13 +77,13 @@ class Mirror:
         for number in list(self._waiting):
             self._settle(number, "the device was stopped or restarted meanwhile")
 
-    def attach(self, device: "Gauge") -> None:
+    def attach(self, device: "GaugeDevice") -> None:
         """Announce changes through this device."""
         with self._lock:
             self._device = device
             device.announce(self._whole)
 
-    def detach(self, device: "Gauge") -> None:
+    def detach(self, device: "GaugeDevice") -> None:
         """This device is going. Its successor may be there already."""
         with self._lock:
             if self._device is device:
@@ -105,7 +105,7 @@ class Mirror:
             outcome.set_result(refusal)
 
 
-class Gauge(Device):
+class GaugeDevice(Device):
     """A ruby-fluorescence pressure gauge."""
 
     mirror: Mirror
@@ -193,19 +193,19 @@ class Gauge(Device):
 
 
 def device_class(plan: Plan, mirror: Mirror) -> type:
-    """`Gauge`, with the plan's attributes and commands."""
+    """`GaugeDevice`, with the plan's attributes and commands."""
     members = {
         **{spec.name: _attribute(spec) for spec in plan.attributes},
         **{spec.name: _command(spec) for spec in plan.commands},
     }
-    return type(CLASS, (Gauge,), members | {"plan": plan, "mirror": mirror})
+    return type(CLASS, (GaugeDevice,), members | {"plan": plan, "mirror": mirror})
 
 
 def _attribute(spec: Attribute) -> Any:
-    def read(device: Gauge):  # type: ignore[no-untyped-def]  # noqa: ANN202 - Tango reads hints
+    def read(device: GaugeDevice):  # type: ignore[no-untyped-def]  # noqa: ANN202 - Tango reads hints
         return device.read(spec.name)
 
-    def write(device: Gauge, value):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    def write(device: GaugeDevice, value):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
         device.request({spec.pv or "": value})
 
     details: dict[str, Any] = {}
@@ -223,14 +223,14 @@ def _attribute(spec: Attribute) -> Any:
 
 
 def _command(spec: Command) -> Any:
-    def run(device: Gauge) -> None:
+    def run(device: GaugeDevice) -> None:
         device.request(spec.puts)
 
     run.__name__ = spec.name
     return command(run, doc_in=spec.description)
 
 
-def _reading(sample: Sample) -> tuple[Any, float, Any]:
+def _reading(sample: AttributeValue) -> tuple[Any, float, Any]:
     return sample.value, sample.time_s, getattr(tango.AttrQuality, sample.quality)
 
 

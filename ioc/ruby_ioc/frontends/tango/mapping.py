@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import nan
 from typing import Any
 
-from ruby_ioc.frontends.tango.messages import Attribute, Command, Picture, Sample
+from ruby_ioc.frontends.tango.messages import Attribute, AttributeValue, Command, Picture
 from ruby_ioc.pvs.feed import Changes, Update
 from ruby_ioc.pvs.pv import PV, Kind
 from ruby_ioc.pvs.text import plain
@@ -96,11 +96,11 @@ def _attribute(pv: PV) -> Attribute:
     )
 
 
-def _sample(update: Update) -> Sample:
+def _sample(update: Update) -> AttributeValue:
     pv, severity = update.pv, update.alarm.severity
     if pv.name in _NEVER_INVALID:
         severity = min(severity, Severity.MAJOR)
-    return Sample(
+    return AttributeValue(
         value=_value(update),
         time_s=update.time_s,
         quality=_QUALITY[severity],

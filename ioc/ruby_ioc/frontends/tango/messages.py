@@ -47,7 +47,7 @@ class Plan:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sample:
+class AttributeValue:
     """What an attribute reads. An enum is its index."""
 
     value: Any
@@ -62,7 +62,7 @@ class Sample:
 class Picture:
     """All that one state of the station changes."""
 
-    samples: Mapping[str, Sample]
+    samples: Mapping[str, AttributeValue]
     setpoints: Mapping[str, Any]
     state: str
     status: str
