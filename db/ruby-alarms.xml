@@ -10,7 +10,7 @@
       <delay>5</delay>
       <guidance>
         <title>What to do</title>
-        <details>HIHI, HIGH, LOW or LOLO: the pressure has passed an operator's limit. Stop changing the load. Any other MINOR: the fit is suspect, or the pressure is outside the scale's range. INVALID: there is no pressure. StatusMessage_RBV says why, and what to do. After a restart of the IOC the laser is off until someone switches it on.</details>
+        <details>HIHI, HIGH, LOW or LOLO: the pressure has passed an operator's limit. Stop changing the load. TIMEOUT with MINOR: acquisition is stopped, and the value is old. Any other MINOR: the pressure is suspect. INVALID: there is no pressure. StatusMessage_RBV says why, and what to do. After a restart of the IOC the laser is off until someone switches it on.</details>
       </guidance>
       <display>
         <title>Ruby gauge</title>
@@ -77,6 +77,21 @@
         <details>ruby.bob</details>
       </display>
     </pv>
+    <pv name="SIM:RUBY:DarkStatus">
+      <description>Ruby dark frame not in use</description>
+      <enabled>true</enabled>
+      <latching>false</latching>
+      <annunciating>true</annunciating>
+      <delay>10</delay>
+      <guidance>
+        <title>What to do</title>
+        <details>The exposure time has changed since the dark frame was taken, so nothing is subtracted. Put TakeDark, or ClearDark if none is needed.</details>
+      </guidance>
+      <display>
+        <title>Ruby gauge</title>
+        <details>ruby.bob</details>
+      </display>
+    </pv>
     <pv name="SIM:RUBY:Temperature_RBV">
       <description>Ruby thermometer lost</description>
       <enabled>true</enabled>
@@ -100,7 +115,7 @@
       <delay>0</delay>
       <guidance>
         <title>What to do</title>
-        <details>Outdated: the wavelength axis has changed since Lambda0 was set. Lost: the saved settings could not be read, and there is no pressure. Put the reference ruby in the beam and put TakeReference, or enter Lambda0.</details>
+        <details>Outdated: the spectrometer or its axis has changed since Lambda0 was set. Typed: it lies far from the last measured one, and needs ConfirmReference. Lost: the saved settings could not be read, and there is no pressure. Put the reference ruby in the beam and put TakeReference, or enter Lambda0.</details>
       </guidance>
       <display>
         <title>Ruby gauge</title>
@@ -115,7 +130,7 @@
       <delay>5</delay>
       <guidance>
         <title>What to do</title>
-        <details>Restored: the file was damaged, and its copy was used. Lost: both were damaged. In either case check the scale, Lambda0, the temperature and the alarm limits. NotSaved: free some space in the state folder, or make it writable.</details>
+        <details>Restored: the file was damaged, and its copy was used. Lost: both were damaged. In either case check the scale, Lambda0, the temperature and the alarm limits, and put ConfirmSettings. NotSaved: free some space in the state folder, or make it writable.</details>
       </guidance>
       <display>
         <title>Ruby gauge</title>

@@ -119,6 +119,7 @@ def test_every_alarm_is_watched_or_repeats_one_that_is():
         "LaserPower",  # LaserInterlock; and it is always INVALID for a manual laser with no meter
         "LaserEnable_RBV",  # LaserState
         "Lambda0_RBV",  # Lambda0Source
+        "FrameAge",  # Pressure
     }
     assert {pv.name for pv in EVERY_PV if pv.alarm} - repeats == set(WATCHED)
 

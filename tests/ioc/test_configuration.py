@@ -19,8 +19,8 @@ from ruby_hardware.simulation import Fault, SimulatedBench
 from ruby_ioc.service.config import Config, load_config, parse_config
 from ruby_ioc.service.instruments import build_bench, build_site
 from ruby_ioc.service.locks import InUseError, owning_instruments
-from ruby_ioc.station.settings import Settings
-from ruby_ioc.station.setup import resolve
+from ruby_ioc.station.settings.model import Settings
+from ruby_ioc.station.settings.resolve import resolve
 from tests.support.common import ROOT, run_cli, wait_until
 from tests.support.ioc import Ioc, write_config
 

@@ -85,13 +85,13 @@ def test_absent_at_start_up_and_power_cycled_later(tmp_path):
 
 STALL_THE_LOOP = """
 import pathlib, time
-import ruby_ioc.station.scan as scan
-measure = scan.measure
+import ruby_ioc.station.acquisition.scan as scan
+evaluate = scan.evaluate
 def stalling(*args):
     while pathlib.Path({flag!r}).exists():
         time.sleep(0.01)
-    return measure(*args)
-scan.measure = stalling
+    return evaluate(*args)
+scan.evaluate = stalling
 """
 
 

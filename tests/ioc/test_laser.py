@@ -124,9 +124,9 @@ def test_also_a_signal_that_was_blocked_at_the_start_as_under_procserv(bench, tm
 
 
 BREAK_THE_LOOP = """
-import ruby_ioc.station.scan as scan
-measure = scan.measure
-scan.measure = lambda e, c, p: 1 / 0 if c.setup.settings.num_exposures == 2 else measure(e, c, p)
+import ruby_ioc.station.acquisition.scan as scan
+evaluate = scan.evaluate
+scan.evaluate = lambda e, s, p: 1 / 0 if s.settings.num_exposures == 2 else evaluate(e, s, p)
 """
 
 

@@ -44,7 +44,7 @@ def test_follows_the_cell(sim, pressure_gpa):
     strain = sim.get("R1Position") / 694.25 - 1
     assert pressure.value == pytest.approx(1870 * strain * (1 + 5.63 * strain), abs=1e-6)
     assert sim.get("PressureScaleErr") == pytest.approx(0.025 * abs(pressure.value))
-    assert 0 < sim.get("PressureErr") < 0.1
+    assert 0 < sim.get("PressureNoise") <= sim.get("PressureErr") < 0.1
 
 
 def test_a_slightly_negative_pressure_is_a_result(sim):

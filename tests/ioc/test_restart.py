@@ -74,6 +74,8 @@ def test_damaged_settings_never_give_a_silent_default(tmp_path):
         assert "Lambda0 was lost" in ioc.message
         ioc.put("Lambda0", 694.25)
         assert ioc.trigger()[:2] == (pytest.approx(10, abs=0.05), NO_ALARM)
+        assert ioc.read("SettingsStatus")[:2] == ("Lost", MAJOR)  # as are temperature and limits
+        ioc.put("ConfirmSettings", 1)
         assert ioc.get("SettingsStatus") == "OK"
 
 

@@ -2,12 +2,10 @@ import numpy as np
 import pytest
 
 from ruby_calibration.lamp import AxisCalibration, LampLine
-from ruby_ioc.station.guard import LaserState
-from ruby_ioc.station.measure import Conditions, measure
-from ruby_ioc.station.poller import Sample
-from ruby_ioc.station.reading import Exposure
-from ruby_ioc.station.settings import Settings
-from ruby_ioc.station.setup import Axis, AxisSource, Site, resolve
+from ruby_ioc.station.evaluate import evaluate
+from ruby_ioc.station.frame import Exposure
+from ruby_ioc.station.settings.model import Settings
+from ruby_ioc.station.settings.resolve import Axis, AxisSource, FixedConfig, resolve
 from tests.sensors.scenes import ruby_light
 
 
@@ -20,14 +18,9 @@ def test_the_ioc_doubts_a_line_beyond_the_lamps(r1_nm, verdict):
     )
     axis = Axis(AxisSource.FILE, AxisCalibration(axis_nm=tuple(nm), order=1, lines=lines))
     counts = np.random.default_rng(0).poisson(100 + 20_000 * ruby_light(nm, r1_nm)).astype(float)
-    reading = measure(
+    reading = evaluate(
         Exposure(time_s=0, exposure_s=0.1, counts=counts, device_nm=None, full_scale_counts=None),
-        Conditions(
-            setup=resolve(Settings(), Site(axis=axis)),
-            temperature=Sample(296.0),
-            laser_before=LaserState(),
-            laser_after=LaserState(),
-        ),
+        resolve(Settings(), FixedConfig(axis=axis)),
     )
     assert reading.verdict.value == verdict
     assert ("outside the lamp's lines" in reading.message) == (verdict == "Suspect")

@@ -6,12 +6,12 @@ import h5py
 import numpy as np
 
 from ruby_ioc.frontends.recording.series import Series
-from ruby_ioc.station.guard import LaserState
-from ruby_ioc.station.measure import Conditions, measure
-from ruby_ioc.station.poller import Sample
-from ruby_ioc.station.reading import Exposure
-from ruby_ioc.station.settings import Settings
-from ruby_ioc.station.setup import Site, resolve
+from ruby_ioc.station.evaluate import evaluate
+from ruby_ioc.station.frame import Exposure
+from ruby_ioc.station.laser.state import LaserState
+from ruby_ioc.station.meters.poller import Sample
+from ruby_ioc.station.settings.model import Settings
+from ruby_ioc.station.settings.resolve import FixedConfig, resolve
 from ruby_ioc.station.state import State
 from tests.files.samples import AXIS_NM, ruby_counts
 
@@ -31,23 +31,22 @@ def exposure_of(counts, axis_nm=AXIS_NM):
 
 def frame(counts=None, *, axis_nm=AXIS_NM, dark=None, kelvin=296.0, trips=0, scales=(), **settings):
     """The state that shows one frame. `kelvin` is None for a lost thermometer."""
-    site = Site(scales=scales, laser_nm=532.0, simulated=True)
+    site = FixedConfig(scales=scales, laser_nm=532.0, simulated=True, has_thermometer=True)
     setup = resolve(Settings().changed({"record": True} | settings), site)
-    conditions = Conditions(
-        setup=setup,
-        temperature=Sample(value=kelvin, problem="" if kelvin else "Thermometer lost"),
-        laser_before=LASER,
-        laser_after=replace(LASER, trips=trips),
+    exposure = replace(
+        exposure_of(ruby_counts() if counts is None else counts, axis_nm),
         dark=None if dark is None else exposure_of(dark),
+        sample_name=setup.settings.sample_name,
+        laser_power_mw=LASER.power_mw,
+        laser_failed=bool(trips),
+        thermometer=Sample(value=kelvin, problem="" if kelvin else "Thermometer lost"),
     )
-    exposure = exposure_of(ruby_counts() if counts is None else counts, axis_nm)
     return State(
-        site=site,
         setup=setup,
-        reading=measure(exposure, conditions),
+        reading=evaluate(exposure, setup),
         laser=LASER,
         exposure_s=0.1,
-        temperature=conditions.temperature,
+        thermometer=exposure.thermometer,
         spectrometer="A test's",
     )
 

@@ -35,7 +35,6 @@ def recorded(*states):
     return "run"
 
 
-@pytest.mark.xfail(strict=True, reason="the station does not yet count a default λ0 in its error")
 def test_a_refit_reproduces_each_frame_while_everything_changes(fit):
     states = [
         frame(),

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import pytest
 
-from ruby_ioc.pvs.feed import Feed
+from ruby_ioc.pvs.feed import RateLimiter
 from ruby_ioc.station.alarms import Alarm
-from ruby_ioc.station.guard import LaserState
+from ruby_ioc.station.laser.state import LaserState
 from tests.support.states import state
 
 
 @pytest.fixture
 def feed():
     """It has just published, and its next turn is in an hour."""
-    made = Feed(max_rate_hz=1 / 3600, wake=lambda: None)
+    made = RateLimiter(max_rate_hz=1 / 3600, wake=lambda: None)
     made.offer(state(number=1))
     made.take()
     return made

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from ruby_hardware.devices import InstrumentError, LaserStatus, RefusedError
-from ruby_ioc.station.guard import LaserGuard
-from ruby_ioc.station.poller import Sample
-from ruby_ioc.station.settings import RequestError
+from ruby_ioc.station.laser.guard import LaserGuard
+from ruby_ioc.station.meters.poller import Sample
+from ruby_ioc.station.threads import RequestError
 
 
 class Head:
@@ -95,7 +95,7 @@ class Beamtime(RuleBasedStateMachine):
     @rule(then_step=st.booleans())
     def on(self, then_step):
         self.asked = True
-        self.guard.switch_on(self.guard.ticket)
+        self.guard.switch_on(self.guard.off_count)
         if then_step:
             self.step()
 
@@ -140,10 +140,10 @@ class Beamtime(RuleBasedStateMachine):
 
     @rule()
     def step(self):
-        trips = self.guard.state.trips
+        was_tripped = self.guard.state.trip
         self.guard.step()
         state, head = self.guard.state, self.head
-        if state.trips > trips:
+        if state.trip and not was_tripped:
             self.asked = False  # a trip voids what was asked before it
         if head.calls_until_silent >= 0:
             assert not head.emitting or head.power_mw * self.transmission < self.limit_mw
@@ -187,14 +187,14 @@ def test_a_head_that_is_found_emitting_is_switched_off(head, guard):
 
 
 def test_the_remembered_power_is_replaced_before_emission(head, guard):
-    done(guard, guard.switch_on(guard.ticket))
+    done(guard, guard.switch_on(guard.off_count))
     assert head.power_mw == guard.state.power_mw == 5.0
 
 
 def test_a_set_point_that_does_not_read_back_keeps_the_laser_off(head, guard):
     head.ignores_setpoints = True
     with pytest.raises(RequestError, match="the head holds 50 mW"):
-        done(guard, guard.switch_on(guard.ticket))
+        done(guard, guard.switch_on(guard.off_count))
     assert not head.emitting
 
 
@@ -202,11 +202,11 @@ def test_off_wins_over_an_on_that_is_half_done(head, guard):
     head.after_setpoint = guard.switch_off
     head.before_start = lambda: pytest.fail("it started")
     with pytest.raises(RequestError, match="an Off or a trip came after"):
-        done(guard, guard.switch_on(guard.ticket))
+        done(guard, guard.switch_on(guard.off_count))
 
 
 def test_a_flood_of_requests_cannot_delay_a_trip(head, guard):
-    done(guard, guard.switch_on(guard.ticket))
+    done(guard, guard.switch_on(guard.off_count))
     for _ in range(100):
         guard.set_power(5.0)
     head.gain = 3

@@ -8,10 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ruby_ioc.pvs.text import plain
-from ruby_ioc.station.alarms import Alarm, DropWatch, limit_alarm
-from ruby_ioc.station.measure import subtract_dark
-from ruby_ioc.station.reading import Exposure
-from ruby_ioc.station.settings import Settings
+from ruby_ioc.station.alarms import Alarm, Peak, limit_alarm, watch_for_fall
+from ruby_ioc.station.frame import Exposure, subtract_dark
+from ruby_ioc.station.settings.model import Settings
 
 
 def test_limits_hold_until_the_pressure_is_clearly_back():
@@ -33,15 +32,21 @@ def test_limits_hold_until_the_pressure_is_clearly_back():
         assert alarm is expected, pressure_gpa
 
 
+def largest_fall(points, margin_gpa=0):
+    peaks, falls = (), []
+    for time_s, pressure_gpa in points:
+        peaks, fall_gpa = watch_for_fall(peaks, Peak(time_s, pressure_gpa, margin_gpa, 700, 296))
+        falls.append(fall_gpa)
+    return max(falls)
+
+
 def test_a_fall_is_seen_over_several_frames_but_a_slow_release_is_not():
-    quick, slow = DropWatch(), DropWatch()
-    assert max(quick.fall_gpa(0.1 * i, 50 - i, 0) for i in range(11)) == 10
-    assert max(slow.fall_gpa(10.0 * i, 50 - i, 0) for i in range(11)) == 1
+    assert largest_fall((0.1 * i, 50 - i) for i in range(11)) == 10
+    assert largest_fall((10.0 * i, 50 - i) for i in range(11)) == 1
 
 
 def test_noise_is_no_fall():
-    watch = DropWatch()
-    assert watch.fall_gpa(0, 50, 1) == watch.fall_gpa(1, 45, 1) == 0
+    assert largest_fall([(0, 50), (1, 45)], margin_gpa=3) == 0
 
 
 def test_a_clipped_line_stays_clipped_after_the_dark_is_subtracted():

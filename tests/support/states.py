@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from ruby_ioc.frontends.web.history import Moment
 from ruby_ioc.station.alarms import Alarm
-from ruby_ioc.station.guard import LaserState
-from ruby_ioc.station.poller import Sample
-from ruby_ioc.station.reading import Exposure, Reading, Verdict
-from ruby_ioc.station.settings import Settings
-from ruby_ioc.station.setup import Site, resolve
-from ruby_ioc.station.state import State
+from ruby_ioc.station.frame import Exposure
+from ruby_ioc.station.laser.state import LaserState
+from ruby_ioc.station.reading import Reading, Verdict
+from ruby_ioc.station.settings.model import Settings
+from ruby_ioc.station.settings.resolve import FixedConfig, resolve
+from ruby_ioc.station.state import Moment, State
 
-SETUP = resolve(Settings(), Site())
+SETUP = resolve(Settings(), FixedConfig())
 START_S = 1.8e9
 NM = np.linspace(690, 700, 50)
 
@@ -37,11 +36,9 @@ def state(began_s=0.0, gpa=10.0, counts=NM, wavelength_nm=NM, number=1):
         pressure_gpa=gpa,
     )
     return State(
-        site=Site(),
         setup=SETUP,
         reading=reading,
         laser=LaserState(),
         exposure_s=0.1,
-        temperature=Sample(296.0),
         acquiring=True,
     )

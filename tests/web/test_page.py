@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 
 from ruby_hardware.simulation import Fault, SimulatedBench
 from ruby_ioc.frontends.web.server import serving_web
-from ruby_ioc.station.state import Board
+from ruby_ioc.station.store import StateStore
 from tests.support.common import wait_until
 from tests.support.ioc import Ioc, write_config
 from tests.support.ports import free_port
@@ -216,7 +216,7 @@ def test_an_old_frame_says_how_old_it_is(sim, page):
     sim.put("ImageMode", "Single")
     shows(page, verdict="Not live", why="Good when measured", activity=re.compile("Single"))
     sim.put("Scale", "mao1986")
-    shows(page, alerts=re.compile("changed since this frame"), facts=re.compile("ruby2020"))
+    shows(page, pressure=re.compile(r"^10\.0[4-9]"), facts=re.compile("mao1986"))
 
 
 def test_every_sensor_is_shown_in_its_own_unit(sim, page, ask):
@@ -270,7 +270,7 @@ def test_a_tab_in_the_background_keeps_no_number(page):
 
 def test_the_page_waits_for_an_ioc_and_shows_its_other_gauges(tab, tmp_path, ask):
     port = free_port()
-    with serving_web(Board(state()), host="127.0.0.1", port=port, prefix="BEFORE:"):
+    with serving_web(StateStore(state()), host="127.0.0.1", port=port, prefix="BEFORE:"):
         tab.goto(f"http://127.0.0.1:{port}/")
         shows(tab, pressure="10.000")
     shows(tab, verdict="Disconnected")

@@ -9,10 +9,12 @@ import pytest
 from playwright.sync_api import expect
 
 from ruby_ioc.frontends.web.document import reading_document
-from ruby_ioc.frontends.web.history import History, Moment
+from ruby_ioc.frontends.web.history import History
 from ruby_ioc.frontends.web.server import address, serving_web
 from ruby_ioc.station.alarms import Alarm
-from ruby_ioc.station.state import Board, GaugeReading
+from ruby_ioc.station.meters.gauge import GaugeReading
+from ruby_ioc.station.state import Moment
+from ruby_ioc.station.store import StateStore
 from tests.support.ports import free_port
 from tests.support.states import NM, START_S, at, state
 
@@ -79,11 +81,11 @@ def test_broken_frames_are_drawn_as_far_as_they_go(tab, ask):
             "Wavelength (nm) from 690.0 to 690.2, without a fit",
         ),
     ]
-    board, port = Board(state()), free_port()
-    with serving_web(board, host="127.0.0.1", port=port, prefix="T:"):
+    store, port = StateStore(state()), free_port()
+    with serving_web(store, host="127.0.0.1", port=port, prefix="T:"):
         tab.goto(f"http://127.0.0.1:{port}/")
         for number, (arrays, label) in enumerate(frames, 2):
-            board.update(reading=state(0, nan, number=number, **arrays).reading)
+            store.update(reading=state(0, nan, number=number, **arrays).reading)
             expect(tab.locator("#spectrum")).to_have_attribute("aria-label", label)
             expect(tab.locator("#verdict")).to_have_text("Rejected")
             assert "NaN" not in tab.inner_text("body") + json.dumps(
@@ -100,5 +102,5 @@ def test_the_address_is_one_that_a_browser_takes(host, url):
 
 
 def test_a_host_that_is_no_name_is_a_warning(caplog):
-    with serving_web(Board(state()), host="127.0..1", port=free_port(), prefix="T:"):
+    with serving_web(StateStore(state()), host="127.0..1", port=free_port(), prefix="T:"):
         assert "NO LIVE PAGE" in caplog.text

@@ -14,8 +14,8 @@ from ruby_calibration.measurement import Conditions, Reason
 from ruby_calibration.optical import Gauge
 from ruby_ioc.batch.frames import FileFrame, Recipe
 from ruby_ioc.frontends.recording.reader import RecordedFrame, read_recording
-from ruby_ioc.station.measure import subtract_dark
-from ruby_ioc.station.settings import Origin
+from ruby_ioc.station.frame import subtract_dark
+from ruby_ioc.station.settings.model import Origin
 
 _OF_ANY_SENSOR = frozenset({"temperature_k", "temperature_err_k", "temperature_model"})
 _SAME_ROOM_K = 5.0  # 0.1 GPa of ruby

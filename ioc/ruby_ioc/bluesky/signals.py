@@ -26,6 +26,8 @@ SIGNALS = (
     Signal("laser_reset", "LaserReset", str, "other", setting=True),
     Signal("pressure", "Pressure", float, "frame"),
     Signal("pressure_err", "PressureErr", float, "frame"),
+    Signal("pressure_noise", "PressureNoise", float, "frame"),
+    Signal("second_pressure", "SecondPressure", float, "frame"),
     Signal("pressure_scale_err", "PressureScaleErr", float, "frame"),
     Signal("r1", "R1Position", float, "frame"),
     Signal("r1_err", "R1PositionErr", float, "frame"),

@@ -35,9 +35,10 @@ WATCHED = {
     "Pressure": Watch(
         description="Ruby pressure out of limits, doubtful or missing",
         guidance="HIHI, HIGH, LOW or LOLO: the pressure has passed an operator's limit. Stop "
-        "changing the load. Any other MINOR: the fit is suspect, or the pressure is outside the "
-        "scale's range. INVALID: there is no pressure. StatusMessage_RBV says why, and what to "
-        "do. After a restart of the IOC the laser is off until someone switches it on.",
+        "changing the load. TIMEOUT with MINOR: acquisition is stopped, and the value is old. "
+        "Any other MINOR: the pressure is suspect. INVALID: there is no pressure. "
+        "StatusMessage_RBV says why, and what to do. After a restart of the IOC the laser is off "
+        "until someone switches it on.",
         delay_s=5,  # longer than a cosmic ray or a step of the automatic exposure lasts
         latching=True,
     ),
@@ -67,6 +68,12 @@ WATCHED = {
         "that no other program holds it. The IOC reconnects by itself.",
         delay_s=10,
     ),
+    "DarkStatus": Watch(
+        description="Ruby dark frame not in use",
+        guidance="The exposure time has changed since the dark frame was taken, so nothing is "
+        "subtracted. Put TakeDark, or ClearDark if none is needed.",
+        delay_s=10,
+    ),
     "Temperature_RBV": Watch(
         description="Ruby thermometer lost",
         guidance="There is no pressure without a temperature. Check the thermometer and its cable, "
@@ -75,15 +82,16 @@ WATCHED = {
     ),
     "Lambda0Source": Watch(
         description="Ruby reference outdated or lost",
-        guidance="Outdated: the wavelength axis has changed since Lambda0 was set. Lost: the saved "
-        "settings could not be read, and there is no pressure. Put the reference ruby in the "
-        "beam and put TakeReference, or enter Lambda0.",
+        guidance="Outdated: the spectrometer or its axis has changed since Lambda0 was set. "
+        "Typed: it lies far from the last measured one, and needs ConfirmReference. Lost: the "
+        "saved settings could not be read, and there is no pressure. Put the reference ruby in "
+        "the beam and put TakeReference, or enter Lambda0.",
     ),
     "SettingsStatus": Watch(
         description="Ruby gauge settings damaged or not saved",
         guidance="Restored: the file was damaged, and its copy was used. Lost: both were damaged. "
-        "In either case check the scale, Lambda0, the temperature and the alarm limits. NotSaved: "
-        "free some space in the state folder, or make it writable.",
+        "In either case check the scale, Lambda0, the temperature and the alarm limits, and put "
+        "ConfirmSettings. NotSaved: free some space in the state folder, or make it writable.",
         delay_s=5,
         latching=True,
     ),

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from ruby_ioc.station.worker import OnCrash, start_thread
+from ruby_ioc.station.threads import OnCrash, start_thread
 
 Ready = Callable[[], None]
 

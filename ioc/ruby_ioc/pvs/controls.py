@@ -1,7 +1,7 @@
 """The PVs of acquisition, the gauge, the alarm limits and recording."""
 
 from collections.abc import Callable
-from math import isfinite, nan
+from math import inf, isnan, nan
 from operator import attrgetter
 from typing import Any, Unpack
 
@@ -21,16 +21,20 @@ from ruby_ioc.pvs.pv import (
     setting,
 )
 from ruby_ioc.pvs.results import sensor_units
+from ruby_ioc.station.acquisition.routines import Outcome, Routines
 from ruby_ioc.station.alarms import DROP_WINDOW_S, Alarm
-from ruby_ioc.station.measure import suits
-from ruby_ioc.station.routines import Routines
-from ruby_ioc.station.settings import ImageMode, Origin, TemperatureSource
-from ruby_ioc.station.setup import AxisSource
+from ruby_ioc.station.settings import reference
+from ruby_ioc.station.settings.model import ImageMode, Origin, TemperatureSource
+from ruby_ioc.station.settings.resolve import AxisSource, ResolvedSettings
 from ruby_ioc.station.state import State
 
 
 def _change(field: str, convert: Callable[[Any], Any] = lambda value: value) -> Write:
     return lambda station, value: station.change(field, convert(value))
+
+
+def _edit(edit: Callable[[ResolvedSettings, Any], reference.Changes]) -> Write:
+    return lambda station, value: station.edit(lambda setup: edit(setup, value))
 
 
 def _number(
@@ -40,13 +44,32 @@ def _number(
     return setting(number(name, description, units, precision, read, **details), _change(field))
 
 
+def _optional(
+    name: str,
+    description: str,
+    units: str,
+    field: str,
+    never: float = inf,
+    **details: Unpack[Details],
+) -> tuple[PV, PV]:
+    """A limit that NaN switches off, as does the infinity that is never reached."""
+
+    def read(state: State) -> float:
+        limit: float | None = getattr(state.settings, field)
+        return nan if limit is None else limit
+
+    details["note"] = f"{details.get('note', '')} NaN is off.".strip()
+    pv = number(name, description, units, 3, read, **details)
+    return setting(pv, _change(field, lambda new: None if isnan(new) or new == never else new))
+
+
 def _switch(name: str, description: str, field: str, **details: Unpack[Details]) -> tuple[PV, PV]:
     pv = choice(name, description, OFF_ON, attrgetter(f"settings.{field}"), **details)
     return setting(pv, _change(field, lambda label: label == "On"))
 
 
 def _routine(
-    name: str, description: str, routine: Callable[[Routines], str], **details: Unpack[Details]
+    name: str, description: str, routine: Callable[[Routines], Outcome], **details: Unpack[Details]
 ) -> tuple[PV, PV]:
     return command(name, description, lambda station: station.run_routine(name, routine), **details)
 
@@ -54,7 +77,13 @@ def _routine(
 def _dark_status(state: State) -> str:
     if state.dark_exposure_s is None:
         return "None"
-    return "InUse" if suits(state.dark_exposure_s, state.exposure_s) else "OtherExposure"
+    return "OtherExposure" if state.dark_problem else "InUse"
+
+
+def _age_alarm(state: State) -> Alarm:
+    if state.frame_ended is None:
+        return Alarm.UNDEFINED
+    return Alarm.STALE if state.reading.stale else Alarm.NONE
 
 
 ACQUISITION = group(
@@ -83,6 +112,16 @@ ACQUISITION = group(
             bluesky="image_mode",
         ),
         _change("image_mode"),
+    ),
+    setting(
+        choice(
+            "StagedImageMode",
+            "ImageMode, for the length of a scan",
+            ImageMode,
+            lambda s: s.settings.image_mode,
+            note="Sets ImageMode without saving it, so that a restart undoes a killed scan.",
+        ),
+        lambda station, mode: station.change("image_mode", mode, save=False),
     ),
     setting(
         number(
@@ -131,6 +170,23 @@ ACQUISITION = group(
     ),
     _number("AutoExposureMin", "Shortest automatic exposure", "s", 4, "auto_exposure_min_s"),
     _number("AutoExposureMax", "Longest automatic exposure", "s", 4, "auto_exposure_max_s"),
+    number(
+        "FrameAge",
+        "Time since the last frame",
+        "s",
+        1,
+        lambda s: round(s.frame_age_s, 1),
+        alarm=_age_alarm,
+        note="Counted about once a second. NaN before the first frame.",
+        label="Frame age",
+    ),
+    _optional(
+        "MaxFrameAge",
+        "Age at which results turn MINOR",
+        "s",
+        "max_frame_age_s",
+        note="Only while no frame is being taken. They keep their values.",
+    ),
     _routine(
         "TakeDark",
         "Measure the dark frame",
@@ -145,6 +201,8 @@ ACQUISITION = group(
         "Whether a dark frame is subtracted",
         ("None", "InUse", "OtherExposure"),
         _dark_status,
+        alarm=lambda s: Alarm.DOUBTFUL if s.dark_problem else Alarm.NONE,
+        note="OtherExposure is MINOR.",
         label="Dark frame",
     ),
 )
@@ -152,7 +210,8 @@ ACQUISITION = group(
 
 def _origin_alarm(state: State) -> Alarm:
     alarms = {Origin.OUTDATED: Alarm.DOUBTFUL, Origin.LOST: Alarm.FAULT}
-    return alarms.get(state.setup.origin, Alarm.NONE)
+    usual = Alarm.DOUBTFUL if state.setup.reference_doubt else Alarm.NONE
+    return alarms.get(state.setup.origin, usual)
 
 
 def _lambda0(state: State) -> float:
@@ -184,7 +243,7 @@ GAUGE = group(
             bluesky="scale",
             configuration=True,
         ),
-        lambda station, name: station.set_scale(name),
+        _edit(reference.with_scale),
     ),
     setting(
         number(
@@ -199,7 +258,7 @@ GAUGE = group(
             bluesky="lambda0",
             configuration=True,
         ),
-        lambda station, position: station.set_lambda0(position),
+        _edit(reference.typed),
         readback_alarm=lambda s: Alarm.UNDEFINED if s.setup.origin is Origin.LOST else Alarm.NONE,
     ),
     setting(
@@ -214,7 +273,7 @@ GAUGE = group(
             bluesky="lambda0_err",
             configuration=True,
         ),
-        lambda station, error: station.amend_reference("error", error),
+        _edit(reference.with_error),
     ),
     choice(
         "Lambda0Source",
@@ -222,7 +281,8 @@ GAUGE = group(
         Origin,
         lambda s: s.setup.origin,
         alarm=_origin_alarm,
-        note="Outdated (MINOR) after a change of wavelength axis; Lost (MAJOR) with the settings.",
+        note="Outdated (MINOR) on another axis or spectrometer; Lost (MAJOR) with the settings. "
+        "Typed is MINOR while it waits for ConfirmReference.",
         label="Lambda0 source",
         bluesky="lambda0_source",
         configuration=True,
@@ -244,7 +304,7 @@ GAUGE = group(
             bluesky="reference_temperature",
             configuration=True,
         ),
-        lambda station, kelvin: station.amend_reference("temperature_k", kelvin),
+        _edit(reference.with_temperature),
     ),
     number(
         "ReferenceFWHM",
@@ -266,9 +326,24 @@ GAUGE = group(
         "TakeReference",
         "Measure Lambda0 at ambient pressure",
         Routines.take_reference,
-        note="Refused unless the fit is good, and within 1.5 nm (5 cm-1) of the ambient line.",
+        note="Refused unless the fit is good, and within 1.5 nm (5 cm-1) of the ambient line. "
+        "Beyond 0.2 nm (2.5 cm-1) from the last measured one, it needs ConfirmReference.",
         label="Take reference",
         bluesky="take_reference",
+    ),
+    command(
+        "ConfirmReference",
+        "Accept a Lambda0 far from the last",
+        lambda station: station.run_at_once(Routines.confirm_reference),
+        note="The one that TakeReference has just refused for that, or a typed one that is MINOR.",
+        label="Confirm reference",
+    ),
+    command(
+        "UndoReference",
+        "Go back to the Lambda0 before",
+        lambda station: station.run_at_once(Routines.undo_reference),
+        note="Up to ten steps, also after a restart.",
+        label="Undo reference",
     ),
     setting(
         number(
@@ -337,25 +412,26 @@ GAUGE = group(
 )
 
 
-def _limit(name: str, description: str) -> tuple[PV, PV]:
+def _limit(name: str, description: str, never: float) -> tuple[PV, PV]:
     field = f"pressure_{name.lower()}_gpa"
-
-    def read(state: State) -> float:
-        limit: float | None = getattr(state.settings, field)
-        return nan if limit is None else limit
-
-    pv = number(f"Pressure{name}", description, "GPa", 3, read, note="NaN is off.", label=name)
-    return setting(pv, _change(field, lambda limit: limit if isfinite(limit) else None))
+    return _optional(f"Pressure{name}", description, "GPa", field, never, label=name)
 
 
 LIMITS = group(
     "Alarm limits",
-    _limit("HiHi", "MAJOR at or above"),
-    _limit("High", "MINOR at or above"),
-    _limit("Low", "MINOR at or below"),
-    _limit("LoLo", "MAJOR at or below"),
+    _limit("HiHi", "MAJOR at or above", inf),
+    _limit("High", "MINOR at or above", inf),
+    _limit("Low", "MINOR at or below", -inf),
+    _limit("LoLo", "MAJOR at or below", -inf),
     _number(
         "PressureHysteresis", "Margin that ends a limit alarm", "GPa", 3, "pressure_hysteresis_gpa"
+    ),
+    _optional(
+        "PressureErrLimit",
+        "Suspect if PressureErr is larger",
+        "GPa",
+        "pressure_err_limit_gpa",
+        label="Error limit",
     ),
     _number(
         "PressureDropLimit",

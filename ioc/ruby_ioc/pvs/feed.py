@@ -16,10 +16,10 @@ from ruby_ioc.station.state import State
 _BACKLOG = 256
 
 
-class Feed:
+class RateLimiter:
     """Thins ordinary frames to a rate. An alarm or a triggered frame is never held back.
 
-    `offer` is the board's listener. `wake` is called from the station's threads whenever
+    `offer` is the store's listener. `wake` is called from the station's threads whenever
     `due_in_s` has become shorter, and must not wait.
     """
 
@@ -72,7 +72,7 @@ def _alarms(state: State) -> tuple[object, ...]:
     laser = state.laser
     return (
         (state.reading.alarm, state.limit_alarm, state.drop, state.acquiring, state.routine),
-        (laser.trip, laser.emitting, bool(laser.trouble), laser.power_mw >= laser.limit_mw),
+        (laser.trip, laser.emitting, bool(laser.unreadable), laser.power_mw >= laser.limit_mw),
         (state.setup, state.save_status, state.spectrometer, bool(state.temperature.problem)),
         (bool(state.recording.problem), bool(state.recording.dropped)),
         [(gauge.alarm, gauge.limit_alarm) for gauge in state.gauges.values()],

@@ -5,9 +5,9 @@ from math import isnan
 
 from ruby_ioc.pvs.pv import OFF_ON, PV, Kind, choice, command, group, number, row, setting
 from ruby_ioc.station.alarms import Alarm
-from ruby_ioc.station.guard import MAX_LIMIT_MW
+from ruby_ioc.station.laser.state import MAX_LIMIT_MW
+from ruby_ioc.station.settings.file import SaveStatus
 from ruby_ioc.station.state import State
-from ruby_ioc.station.store import SaveStatus
 
 _VERSION = version("ruby-ioc")
 
@@ -15,7 +15,7 @@ _VERSION = version("ruby-ioc")
 def _power_alarm(state: State) -> Alarm:
     laser = state.laser
     if isnan(laser.power_mw):
-        return Alarm.LOST if laser.trouble else Alarm.UNDEFINED
+        return Alarm.LOST if laser.unreadable else Alarm.UNDEFINED
     return Alarm.NONE if laser.power_mw < laser.limit_mw else Alarm.HIHI
 
 
@@ -152,6 +152,12 @@ STATUS = group(
         SaveStatus,
         lambda s: s.save_status,
         alarm=lambda s: _SAVE_ALARMS.get(s.save_status, Alarm.FAULT),
+    ),
+    command(
+        "ConfirmSettings",
+        "Acknowledge lost or restored settings",
+        lambda station: station.change("unchecked", False),
+        note="Put it once you have checked them all. It ends the alarm of SettingsStatus.",
     ),
     row(Kind.INT, "Heartbeat", "Seconds since the IOC started", lambda s: s.heartbeat),
     choice(

@@ -1,10 +1,8 @@
 """A client's put, whichever protocol brought it: read the value, ask, and report a refusal."""
 
 from ruby_ioc.pvs.pv import PV, Kind
-from ruby_ioc.station.settings import RequestError
-from ruby_ioc.station.state import Notice
 from ruby_ioc.station.station import Station
-from ruby_ioc.station.worker import Done, pending, settle, settled
+from ruby_ioc.station.threads import Done, RequestError, pending, settle, settled
 
 Value = str | float
 
@@ -38,13 +36,7 @@ def open_to_all(pv: PV) -> bool:
 
 
 def _conclude(station: Station, pv: PV, refusal: BaseException | None, done: Done) -> None:
-    board = station.board
-    with board.lock:
-        if refusal:
-            text = f"{pv.name} refused: {refusal}"
-            station.announce(pv.name, text, last_refusal=text, refusals=board.state.refusals + 1)
-        elif board.state.notice.subject == pv.name:
-            board.update(notice=Notice())
+    station.report(pv.name, refusal)
     settle(done, refusal)
 
 

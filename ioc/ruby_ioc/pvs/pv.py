@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any, TypedDict, Unpack
 
+from ruby_ioc.station.acquisition.detector import MAX_PIXELS
 from ruby_ioc.station.alarms import Alarm
-from ruby_ioc.station.detector import MAX_PIXELS
 from ruby_ioc.station.state import State
 from ruby_ioc.station.station import Station
-from ruby_ioc.station.worker import Done
+from ruby_ioc.station.threads import Done
 
 Read = Callable[[State], Any]
 Write = Callable[[Station, Any], Done]

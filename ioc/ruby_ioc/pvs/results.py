@@ -16,7 +16,7 @@ def _frame_time(state: State) -> float:
 
 
 def _frame_alarm(state: State) -> Alarm:
-    return Alarm.NONE if state.reading.exposure else state.reading.alarm
+    return state.reading.frame_alarm
 
 
 def _limits(state: State) -> Mapping[str, Any]:
@@ -47,6 +47,10 @@ def _line_alarm(state: State) -> Alarm:
     return state.reading.line_alarm
 
 
+def _second_alarm(state: State) -> Alarm:
+    return Alarm.NONE if isnan(state.reading.second_pressure_gpa) else state.reading.alarm
+
+
 def _measured(
     name: str,
     description: str,
@@ -71,6 +75,14 @@ RESULTS = group(
     _measured("PressureErr", "1 sigma: fit, Lambda0 and temperature", "GPa", 4,
         lambda r: r.pressure_err_gpa, alarm=_verdict_alarm, label="Error (1 sigma)",
         json="pressure_err_gpa", nexus="data/pressure_errors", bluesky="pressure_err"),
+    _measured("PressureNoise", "1 sigma of the fit alone", "GPa", 4,
+        lambda r: r.pressure_noise_gpa, alarm=_verdict_alarm, label="Noise (1 sigma)",
+        json="pressure_noise_gpa", nexus="fit/pressure_noise", bluesky="pressure_noise",
+        note="The scatter from frame to frame."),
+    number("SecondPressure", "Pressure of another ruby in the frame", "GPa", 3,
+        lambda s: s.reading.second_pressure_gpa, stamp=_frame_time, alarm=_second_alarm,
+        label="Second ruby", json="second_pressure_gpa", nexus="fit/second_pressure",
+        bluesky="second_pressure", note="NaN, without an alarm, where there is none."),
     _measured("PressureScaleErr", "Accuracy of the scale itself", "GPa", 3,
         lambda r: r.scale_err_gpa, alarm=_verdict_alarm, label="Scale accuracy",
         json="scale_err_gpa", nexus="gauge/scale_error", bluesky="pressure_scale_err",

@@ -15,8 +15,8 @@ from ruby_ioc.service.config import Config, Instrument, read_document
 from ruby_ioc.service.config import Laser as LaserSection
 from ruby_ioc.service.instruments import build_bench, build_laser, build_site
 from ruby_ioc.service.locks import InUseError, owning_instruments
-from ruby_ioc.station.setup import resolve
-from ruby_ioc.station.worker import LINK_ERRORS
+from ruby_ioc.station.settings.resolve import resolve
+from ruby_ioc.station.threads import LINK_ERRORS
 
 _OFF_PATIENCE_S = 3.0
 _STATION_KEYS = set(LaserSection.model_fields) - {"driver"}

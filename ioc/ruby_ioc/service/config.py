@@ -12,8 +12,8 @@ from ruby_calibration.errors import InputError
 from ruby_calibration.files import read_text
 from ruby_hardware.options import explain
 from ruby_ioc.pvs.prefix import check_prefix
-from ruby_ioc.station.guard import MAX_LIMIT_MW
-from ruby_ioc.station.settings import Model, Reference, Settings
+from ruby_ioc.station.laser.state import MAX_LIMIT_MW
+from ruby_ioc.station.settings.model import Model, Reference, Settings
 
 MAX_BYTES = 100_000
 MANUAL = "manual"

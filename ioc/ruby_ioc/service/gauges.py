@@ -13,7 +13,7 @@ from ruby_calibration.ultrasonics import QuartzGauge, travel_time
 from ruby_hardware.devices import Meter, Trace
 from ruby_ioc.service import config
 from ruby_ioc.station.alarms import Alarm
-from ruby_ioc.station.state import GaugeReading
+from ruby_ioc.station.meters.gauge import GaugeReading
 
 T = TypeVar("T")
 

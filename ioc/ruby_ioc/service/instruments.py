@@ -13,8 +13,8 @@ from ruby_hardware import registry
 from ruby_hardware.devices import Laser, Meter
 from ruby_hardware.options import unknown_key
 from ruby_ioc.service.config import MANUAL, Config, Instrument
-from ruby_ioc.station.setup import Axis, AxisSource, Site
-from ruby_ioc.station.state import GaugeReading
+from ruby_ioc.station.meters.gauge import GaugeReading
+from ruby_ioc.station.settings.resolve import Axis, AxisSource, FixedConfig
 from ruby_ioc.station.station import Bench
 
 KINDS = {"manganin": "multimeter", "quartz": "oscilloscope"}
@@ -65,7 +65,7 @@ def build_laser(section: Instrument) -> Laser | None:
     return None
 
 
-def build_site(config: Config) -> Site:
+def build_site(config: Config) -> FixedConfig:
     """Reads the calibration and scale files."""
     calibration = config.spectrometer.calibration
     own_scales: list[Scale] = []
@@ -81,7 +81,7 @@ def build_site(config: Config) -> Site:
         if scale.name.lower() in (other.name.lower() for other in (*scales(), *own_scales)):
             raise InputError(f"ioc.scale_files: {path}: another scale is named {scale.name}")
         own_scales.append(scale)
-    return Site(
+    return FixedConfig(
         scales=tuple(own_scales),
         axis=axis,
         laser_nm=config.laser.wavelength_nm,

@@ -19,10 +19,10 @@ from ruby_ioc.service.config import Config
 from ruby_ioc.service.console import StatusLines, printing_log
 from ruby_ioc.service.instruments import build_bench, build_site
 from ruby_ioc.service.locks import owning_instruments, owning_state
-from ruby_ioc.station.settings import ImageMode, Settings
-from ruby_ioc.station.setup import resolve
+from ruby_ioc.station.settings.file import SaveStatus, SettingsFile
+from ruby_ioc.station.settings.model import ImageMode, Settings
+from ruby_ioc.station.settings.resolve import resolve
 from ruby_ioc.station.station import SimulatedCell, Station
-from ruby_ioc.station.store import SaveStatus, SettingsStore
 
 log = logging.getLogger(__name__)
 
@@ -81,14 +81,14 @@ def run(config: Config, options: Options) -> int:
             lines = StatusLines()
             time.sleep(0.5)
             while not (stopped() or station.closing.wait(0.1)):
-                lines.consider(station.board.state)
+                lines.consider(station.store.state)
         finally:
             is_off = station.close()
         if station.failure:
             log.error("The IOC has failed", exc_info=station.failure)
         if not is_off:
             log.error("Stopped. THE LASER COULD NOT BE CONFIRMED OFF: check it by hand")
-        elif station.board.state.laser.manual:
+        elif station.store.state.laser.manual:
             log.info("Stopped. The laser is manual: switch it off by hand")
         else:
             log.info("Stopped. The laser is off")
@@ -97,15 +97,15 @@ def run(config: Config, options: Options) -> int:
 
 def _assemble(config: Config, options: Options, stack: ExitStack) -> Station:
     bench, site = replace(build_bench(config), cell=options.cell), build_site(config)
-    settings, store, status = config.settings, None, SaveStatus.OK
+    settings, file, status = config.settings, None, SaveStatus.OK
     try:
         resolve(settings, site)
     except InputError as error:
         raise InputError(f"settings: {error}") from None
     if config.ioc.state_dir:
         stack.enter_context(owning_state(config.ioc.state_dir))
-        store = SettingsStore(config.ioc.state_dir)
-        settings, status = store.load(settings)
+        file = SettingsFile(config.ioc.state_dir)
+        settings, status = file.load(settings)
     if not options.cell:
         stack.enter_context(owning_instruments(config.instruments))
     if options.record and config.recording.folder:
@@ -118,7 +118,7 @@ def _assemble(config: Config, options: Options, stack: ExitStack) -> Station:
             f"the settings saved in {config.ioc.state_dir} do not suit this configuration: {error}"
         ) from None
     _introduce(config, settings)
-    return Station(bench, site, setup, store, status)
+    return Station(bench, setup, file, status)
 
 
 def _introduce(config: Config, settings: Settings) -> None:
@@ -142,8 +142,8 @@ def _introduce(config: Config, settings: Settings) -> None:
 def _open_front_ends(station: Station, config: Config, options: Options, stack: ExitStack) -> None:
     if folder := config.recording.folder:  # first, so that no client's frame escapes it
         max_file_mb = config.recording.max_file_mb
-        stack.enter_context(recording(station.board, folder, max_file_mb, station.crash))
-    table = pv_table(simulation=bool(options.cell), gauges=station.board.state.gauges)
+        stack.enter_context(recording(station.store, folder, max_file_mb, station.crash))
+    table = pv_table(simulation=bool(options.cell), gauges=station.store.state.gauges)
     ioc, web = config.ioc, config.web
     if web.port:
         from ruby_ioc.frontends.web.server import (
@@ -151,7 +151,7 @@ def _open_front_ends(station: Station, config: Config, options: Options, stack: 
         )
 
         stack.enter_context(
-            serving_web(station.board, host=web.host, port=web.port, prefix=ioc.prefix)
+            serving_web(station.store, host=web.host, port=web.port, prefix=ioc.prefix)
         )
     if options.tango:
         from ruby_ioc.frontends.tango.address import choose_place
@@ -193,5 +193,5 @@ def _client_command(prefix: str, on_loopback: bool) -> str:
 def _begin(station: Station, options: Options) -> None:
     if options.cell:  # only a simulated laser is ever switched on unasked
         station.switch_laser(True)
-    if station.board.state.settings.image_mode is ImageMode.CONTINUOUS:
+    if station.store.state.settings.image_mode is ImageMode.CONTINUOUS:
         station.acquire(True)

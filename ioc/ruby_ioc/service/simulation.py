@@ -10,8 +10,8 @@ from ruby_hardware.simulation import Fault, SimulatedBench
 from ruby_ioc.batch.inputs import find_files
 from ruby_ioc.pvs.prefix import SIM_PREFIX
 from ruby_ioc.service.instruments import KINDS
-from ruby_ioc.station.detector import MAX_PIXELS
-from ruby_ioc.station.settings import RequestError
+from ruby_ioc.station.acquisition.detector import MAX_PIXELS
+from ruby_ioc.station.threads import RequestError
 
 _MAX_REPLAYED = 10_000
 # What the emulated coil and disc are like.

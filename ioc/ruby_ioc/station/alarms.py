@@ -1,10 +1,12 @@
 """Alarm states, and the two rules that watch the pressure: limits and sudden falls."""
 
 import math
-from collections import deque
+from dataclasses import replace
 from enum import Enum, IntEnum
+from typing import NamedTuple
 
-from ruby_ioc.station.settings import Settings
+from ruby_calibration.optical import Gauge
+from ruby_ioc.station.settings.model import Settings
 
 DROP_WINDOW_S = 5.0
 
@@ -25,6 +27,7 @@ class Alarm(Enum):
     LOW = (Severity.MINOR, "LOW")
     HIGH = (Severity.MINOR, "HIGH")
     DOUBTFUL = (Severity.MINOR, "SOFT")
+    STALE = (Severity.MINOR, "TIMEOUT")
     LOLO = (Severity.MAJOR, "LOLO")
     HIHI = (Severity.MAJOR, "HIHI")
     FAULT = (Severity.MAJOR, "STATE")
@@ -59,25 +62,36 @@ def limit_alarm(pressure_gpa: float, settings: Settings, before: Alarm) -> Alarm
     return Alarm.NONE
 
 
-class DropWatch:
-    """Measures each pressure against the highest of the last seconds, and the one before it."""
+class Peak(NamedTuple):
+    """A recent pressure that no later one has reached, and the line that gave it."""
 
-    def __init__(self) -> None:
-        self._peaks: deque[tuple[float, float]] = deque()  # (time, pressure), pressure falling
+    time_s: float
+    pressure_gpa: float
+    margin_gpa: float
+    """By how much it could be off, and not by a fall."""
+    position: float
+    temperature_k: float
 
-    def forget(self) -> None:
-        """Start afresh."""
-        self._peaks.clear()
+    @property
+    def surely_gpa(self) -> float:
+        """The least that the pressure was."""
+        return self.pressure_gpa - self.margin_gpa
 
-    def fall_gpa(self, time_s: float, pressure_gpa: float, error_gpa: float) -> float:
-        """By how much the pressure has fallen, beyond three times the errors."""
-        peaks = self._peaks
-        # The newest entry stays however old it is: a failing gasket often hides the ruby a while.
-        while len(peaks) > 1 and peaks[0][0] < time_s - DROP_WINDOW_S:
-            peaks.popleft()
-        fall_gpa = peaks[0][1] - (pressure_gpa + 3 * error_gpa) if peaks else 0.0
-        surely_gpa = pressure_gpa - 3 * error_gpa
-        while peaks and peaks[-1][1] <= surely_gpa:
-            peaks.pop()
-        peaks.append((time_s, surely_gpa))
-        return max(fall_gpa, 0.0)
+    def restated(self, gauge: Gauge, typed: bool) -> "Peak":
+        """On another gauge.
+
+        A newly typed temperature may be a correction, which holds for this line too, or news, which
+        does not. The lower pressure of the two raises no false alarm.
+        """
+        gauges = [replace(gauge, temperature_k=self.temperature_k), *[gauge] * typed]
+        pressures_gpa = (each.pressure(self.position).pressure_gpa for each in gauges)
+        return self._replace(pressure_gpa=min(pressures_gpa))
+
+
+def watch_for_fall(peaks: tuple[Peak, ...], new: Peak) -> tuple[tuple[Peak, ...], float]:
+    """The peaks to keep, and by how much the pressure has surely fallen from the highest."""
+    # The newest stays however old it is: a failing gasket often hides the ruby a while.
+    recent = [peak for peak in peaks if peak.time_s >= new.time_s - DROP_WINDOW_S] or peaks[-1:]
+    higher = [peak for peak in recent if peak.surely_gpa > new.surely_gpa]
+    highest_gpa = max((peak.surely_gpa for peak in higher), default=-math.inf)
+    return (*higher, new), max(highest_gpa - new.pressure_gpa - new.margin_gpa, 0.0)

@@ -9,8 +9,10 @@ import numpy as np
 
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.fit import Fit, Hydrostaticity, Status
+from ruby_calibration.measurement import Conditions
 from ruby_ioc.station.alarms import Alarm, Severity
-from ruby_ioc.station.setup import Setup
+from ruby_ioc.station.frame import Exposure
+from ruby_ioc.station.settings.resolve import ResolvedSettings
 
 NO_FIT = Fit(status=Status.REJECTED)
 
@@ -24,38 +26,44 @@ class Verdict(StrEnum):
     NO_DATA = "NoData"
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Exposure:
-    """What the spectrometer gave for one frame: `NumExposures` exposures, averaged."""
+@dataclass(frozen=True)
+class Gap:
+    """Why there is no frame to show."""
 
-    time_s: float
-    """Unix time at which the first exposure was asked for."""
-    exposure_s: float
-    counts: FloatArray
-    device_nm: FloatArray | None
-    full_scale_counts: float | None
+    alarm: Alarm
+    message: str
+    verdict: Verdict = Verdict.NO_DATA
+    trigger: object = None
+    """The request that it answers, if any: each gets a result of its own."""
+
+
+NO_FRAME_YET = Gap(Alarm.UNDEFINED, "No frame yet")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Reading:
     """A quantity that was not measured is NaN. Without an `exposure`, this is no frame."""
 
-    setup: Setup
+    setup: ResolvedSettings
+    conditions: Conditions | None = None
+    """Those of the setup, at this frame's temperature."""
     verdict: Verdict
     alarm: Alarm
     """Without the operator's limits."""
+    flags: tuple[str, ...] = ()
     message: str = ""
     number: int = 0
     """Frames so far."""
     time_s: float = field(default_factory=time.time)
     triggered: bool = False
     """A client is waiting for it."""
+    stale: bool = False
+    """It is older than `MaxFrameAge`, and no other was being taken."""
 
     exposure: Exposure | None = None
-    dark_counts: FloatArray | None = None
-    """What was subtracted from the exposure to give `counts`."""
     wavelength_nm: FloatArray = field(default_factory=lambda: np.full(2, nan))
     counts: FloatArray = field(default_factory=lambda: np.full(2, nan))
+    """Less the dark frame."""
 
     fit: Fit = NO_FIT
     position: float = nan
@@ -63,9 +71,42 @@ class Reading:
     hydrostaticity: Hydrostaticity = Hydrostaticity.UNKNOWN
     pressure_gpa: float = nan
     pressure_err_gpa: float = nan
+    pressure_noise_gpa: float = nan
     scale_err_gpa: float = nan
+    second_pressure_gpa: float = nan
     temperature_k: float = nan
-    laser_power_mw: float = nan
+
+    @property
+    def dark_counts(self) -> FloatArray | None:
+        """What was subtracted from the exposure to give `counts`."""
+        return self.exposure.dark.counts if self.exposure and self.exposure.dark else None
+
+    @property
+    def laser_power_mw(self) -> float:
+        """The highest during the exposure."""
+        return self.exposure.laser_power_mw if self.exposure else nan
+
+    @property
+    def sample_name(self) -> str:
+        """As it was when the exposure began."""
+        return self.exposure.sample_name if self.exposure else ""
+
+    @property
+    def started_s(self) -> float:
+        """When the exposure began, on the monotonic clock."""
+        return self.exposure.started_s if self.exposure else nan
+
+    @property
+    def ended_s(self) -> float:
+        """When it ended."""
+        return self.exposure.ended_s if self.exposure else nan
+
+    @property
+    def frame_alarm(self) -> Alarm:
+        """Of what the frame holds whether or not it gives a pressure."""
+        if self.exposure is None:
+            return self.alarm
+        return Alarm.STALE if self.stale else Alarm.NONE
 
     @property
     def line_alarm(self) -> Alarm:

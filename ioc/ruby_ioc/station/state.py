@@ -1,33 +1,43 @@
-"""Everything that the station shows, as one immutable value, and the board that holds it."""
+"""Everything that the station knows and shows, as one immutable value."""
 
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from math import nan
-from typing import Any
+from typing import Any, NamedTuple
 
-from ruby_ioc.station.alarms import Alarm, worst
-from ruby_ioc.station.guard import LaserState
-from ruby_ioc.station.poller import Sample
-from ruby_ioc.station.reading import Reading
-from ruby_ioc.station.settings import Settings
-from ruby_ioc.station.setup import Setup, Site
-from ruby_ioc.station.store import SaveStatus
+from ruby_ioc.station.alarms import Alarm, Peak, worst
+from ruby_ioc.station.frame import same_exposure_time
+from ruby_ioc.station.laser.state import LaserState
+from ruby_ioc.station.meters.gauge import GaugeReading
+from ruby_ioc.station.meters.poller import Sample
+from ruby_ioc.station.reading import NO_FRAME_YET, Gap, Reading
+from ruby_ioc.station.settings.file import SaveStatus
+from ruby_ioc.station.settings.model import Origin, Settings, TemperatureSource
+from ruby_ioc.station.settings.resolve import FixedConfig, Optics, ResolvedSettings
+from ruby_ioc.station.settings.writer import Disk
+
+_SAVE_PROBLEMS = {
+    SaveStatus.RESTORED: "The settings file was damaged, so its last good copy is in use: "
+    "check Lambda0, and put ConfirmSettings",
+    SaveStatus.LOST: "The settings file and its copy were damaged: set Lambda0, check every "
+    "other setting, and put ConfirmSettings",
+}
 
 
-@dataclass(frozen=True, kw_only=True)
-class GaugeReading:
-    """What a manganin or quartz gauge reads."""
+class Moment(NamedTuple):
+    """On two clocks: the wall's can be set back, and the monotonic one stops in sleep."""
 
-    alarm: Alarm
-    message: str = ""
-    time_s: float
-    raw: float = nan
-    pressure_gpa: float = nan
-    pressure_err_gpa: float = nan
-    scale_err_gpa: float = nan
-    limit_alarm: Alarm = Alarm.NONE
+    unix_s: float
+    monotonic_s: float
+
+    @classmethod
+    def now(cls) -> "Moment":
+        return cls(time.time(), time.monotonic())
+
+    def since(self, earlier: "Moment") -> float:
+        """Seconds, by the clock that counts more of them."""
+        return max(self.unix_s - earlier.unix_s, self.monotonic_s - earlier.monotonic_s)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,34 +64,48 @@ class Notice:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class State:
-    """The station at one moment."""
+    """The station at one moment. Each group of fields has one writer."""
 
-    site: Site
-    setup: Setup
-    reading: Reading
-    laser: LaserState
+    # The scan loop's. New settings pass through it, so that they and their frame change as one.
+    setup: ResolvedSettings
     exposure_s: float
     """That of the next frame, which automatic exposure moves away from the setting."""
-    temperature: Sample[float]
-    limit_alarm: Alarm = Alarm.NONE
-    drop: str = ""
-    """The latched fall in pressure, in words."""
+    frame: Reading | Gap = NO_FRAME_YET
+    frame_ended: Moment | None = None
     acquiring: bool = False
     routine: str = ""
     """The name of the routine that is running."""
     spectrometer: str = ""
     """Its model and serial number; empty while it is lost."""
+    optics: Optics = Optics()
     dark_exposure_s: float | None = None
-    save_status: SaveStatus = SaveStatus.OK
-    save_problem: str = ""
+
+    # The monitor's
+    now: Moment = Moment(0.0, 0.0)
+    heartbeat: int = 0
+    laser: LaserState = LaserState()
+    thermometer: Sample[float] = Sample()
+    gauges: Mapping[str, GaugeReading] = field(default_factory=dict)
+    disk: Disk = Disk()
+    cell: Mapping[str, Any] = field(default_factory=dict)
+    """The true state of the simulated cell."""
+
+    # The requests'
     notice: Notice = Notice()
     last_refusal: str = ""
     refusals: int = 0
-    heartbeat: int = 0
-    gauges: Mapping[str, GaugeReading] = field(default_factory=dict)
+
+    # The recorder's
     recording: Recording = Recording()
-    cell: Mapping[str, Any] = field(default_factory=dict)
-    """The true state of the simulated cell."""
+
+    # What `publish.conclude` makes of all that
+    reading: Reading
+    shown: Reading | Gap = NO_FRAME_YET
+    """What `reading` was made of."""
+    limit_alarm: Alarm = Alarm.NONE
+    peaks: tuple[Peak, ...] = ()
+    drop: str = ""
+    """The latched fall in pressure, in words."""
 
     @property
     def settings(self) -> Settings:
@@ -89,59 +113,65 @@ class State:
         return self.setup.settings
 
     @property
+    def site(self) -> FixedConfig:
+        """What the configuration fixes."""
+        return self.setup.site
+
+    @property
+    def temperature(self) -> Sample[float]:
+        """The one in force. A lost thermometer is never replaced by the typed value."""
+        typed = self.setup.temperature_source is TemperatureSource.TYPED
+        return Sample(self.settings.temperature_k) if typed else self.thermometer
+
+    @property
+    def frame_age_s(self) -> float:
+        """Since the last frame ended."""
+        return max(self.now.since(self.frame_ended), 0.0) if self.frame_ended else nan
+
+    @property
     def pressure_alarm(self) -> Alarm:
         """The operator's limits never mask INVALID, which is the more severe."""
         return worst(self.limit_alarm, self.reading.alarm)
 
     @property
+    def dark_problem(self) -> str:
+        """Why a dark frame that was taken is not subtracted."""
+        dark_s = self.dark_exposure_s
+        if dark_s is None or same_exposure_time(dark_s, self.exposure_s):
+            return ""
+        return f"The dark frame is for {dark_s:g} s, so it is not used: put TakeDark or ClearDark"
+
+    @property
+    def save_status(self) -> SaveStatus:
+        """Whether the settings on disk can be relied on."""
+        if self.disk.error:
+            return SaveStatus.NOT_SAVED
+        if self.settings.unchecked or self.setup.origin is Origin.LOST:
+            return SaveStatus.LOST
+        return SaveStatus.RESTORED if self.disk.restored else SaveStatus.OK
+
+    @property
+    def save_problem(self) -> str:
+        """The same in words."""
+        if error := self.disk.error:
+            return f"Settings cannot be saved ({error}): a restart would lose the last changes"
+        return _SAVE_PROBLEMS.get(self.save_status, "")
+
+    @property
     def message(self) -> str:
         """All that an operator should know now, in one line."""
-        is_refusal = bool(self.notice.subject)
+        is_refusal, doubt = bool(self.notice.subject), self.setup.reference_doubt
         parts = (
-            self.notice.text if is_refusal else "",
             self.laser.problem,
+            self.notice.text if is_refusal else "",
             self.reading.message,
+            doubt.message if doubt and doubt.flag not in self.reading.flags else "",
             self.temperature.problem,
             self.drop,
             self.save_problem,
             self.recording.problem,
+            self.dark_problem,
             *(gauge.message for gauge in self.gauges.values()),
             self.notice.text,  # good news comes last
         )
         return " | ".join(dict.fromkeys(filter(None, parts))) or "OK"
-
-
-Listener = Callable[[State], None]
-
-
-class Board:
-    """Holds the current `State`. Hold `lock` to make a look and an update one step."""
-
-    def __init__(self, state: State) -> None:
-        self.state = state
-        self.lock = threading.RLock()
-        self._listeners: list[Listener] = []
-
-    def update(self, **changes: Any) -> None:
-        """Change some fields, and tell the listeners if that made a difference."""
-        with self.lock:
-            if all(getattr(self.state, name) == value for name, value in changes.items()):
-                return
-            self.state = replace(self.state, **changes)
-            for listener in self._listeners:
-                listener(self.state)
-
-    @contextmanager
-    def listening(self, listener: Listener) -> Iterator[None]:
-        """Pass on the current state and every later one, in order.
-
-        The listener runs in the scan loop and in the laser guard, so it must never wait.
-        """
-        with self.lock:
-            self._listeners.append(listener)
-            listener(self.state)
-        try:
-            yield
-        finally:
-            with self.lock:
-                self._listeners.remove(listener)

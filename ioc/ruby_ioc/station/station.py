@@ -2,36 +2,44 @@
 
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Protocol
 
 from ruby_hardware.devices import Laser, Meter, Spectrometer
-from ruby_ioc.station.alarms import Alarm, limit_alarm
-from ruby_ioc.station.detector import Detector
-from ruby_ioc.station.guard import MAX_LIMIT_MW, LaserGuard, LaserState
-from ruby_ioc.station.keeper import SAVE_PROBLEMS, Keeper
-from ruby_ioc.station.meters import Meters
-from ruby_ioc.station.poller import Sample
-from ruby_ioc.station.reading import Reading, Verdict
-from ruby_ioc.station.results import Results
-from ruby_ioc.station.routines import Routines
-from ruby_ioc.station.scan import Scanner
-from ruby_ioc.station.settings import Origin, RequestError, TemperatureSource
-from ruby_ioc.station.setup import Setup, Site
-from ruby_ioc.station.state import Board, GaugeReading, Notice, State
-from ruby_ioc.station.store import SaveStatus, SettingsStore
-from ruby_ioc.station.turns import Turns
-from ruby_ioc.station.worker import PATIENCE_S, Done, start_thread, wait_for
+from ruby_ioc.station.acquisition.detector import Detector
+from ruby_ioc.station.acquisition.routines import Outcome, Routines
+from ruby_ioc.station.acquisition.scan import Scanner
+from ruby_ioc.station.alarms import Alarm
+from ruby_ioc.station.laser.guard import LaserGuard
+from ruby_ioc.station.laser.state import MAX_LIMIT_MW
+from ruby_ioc.station.meters.gauge import GaugeReading
+from ruby_ioc.station.meters.poller import Poller
+from ruby_ioc.station.monitor import Monitor
+from ruby_ioc.station.publish import blank
+from ruby_ioc.station.reading import NO_FRAME_YET
+from ruby_ioc.station.settings.editor import Edit, SettingsEditor
+from ruby_ioc.station.settings.file import SaveStatus, SettingsFile
+from ruby_ioc.station.settings.reference import Changes
+from ruby_ioc.station.settings.resolve import ResolvedSettings
+from ruby_ioc.station.settings.writer import SAVE_PATIENCE_S, SettingsWriter
+from ruby_ioc.station.state import Notice, State
+from ruby_ioc.station.store import StateStore
+from ruby_ioc.station.threads import (
+    Done,
+    Request,
+    RequestError,
+    RequestQueue,
+    Worker,
+    pending,
+    settle,
+    start_thread,
+    wait_for,
+)
 
 NOTICE_S = 10.0
-_TICK_S = 0.05
-_GUARD_LATE_S = 1.5
-_GUARD_DEAD_TICKS = 600  # counted, since a machine that wakes from sleep has not stalled
-_GAUGE_SETTINGS = {"sensor", "scale", "reference", "lamp_axis"} | {
-    f"temperature_{part}" for part in ("k", "source", "model")
-}
 
 
 class SimulatedCell(Protocol):
@@ -65,72 +73,71 @@ class Station:
     def __init__(
         self,
         bench: Bench,
-        site: Site,
-        setup: Setup,
-        store: SettingsStore | None = None,
-        save_status: SaveStatus = SaveStatus.OK,
+        setup: ResolvedSettings,
+        file: SettingsFile | None = None,
+        loaded: SaveStatus = SaveStatus.OK,
     ) -> None:
-        if setup.origin is Origin.LOST:
-            save_status = SaveStatus.LOST
         self.closing = threading.Event()
         self.failure: BaseException | None = None
         self._cell = bench.cell
-        self.board = Board(
-            State(
-                site=site,
-                setup=setup,
-                reading=Reading(
-                    setup=setup,
-                    verdict=Verdict.NO_DATA,
-                    alarm=Alarm.UNDEFINED,
-                    message="No frame yet",
-                ),
-                laser=LaserState(),
-                exposure_s=setup.settings.acquire_time_s,
-                temperature=Sample(),
-                save_status=save_status,
-                save_problem=SAVE_PROBLEMS[save_status],
-            )
+        self._threads: dict[Worker, threading.Thread] = {}
+        self._closed = threading.Event()
+
+        exposure_s = setup.settings.acquire_time_s
+        self.store = StateStore(
+            State(setup=setup, exposure_s=exposure_s, reading=blank(NO_FRAME_YET, setup))
         )
-        self._results = Results(self.board)
-        self._meters = Meters(
-            self.board, self._results, bench.power_meter, bench.thermometer, bench.gauges
-        )
+        power_meter = thermometer = None
+        if bench.power_meter:
+            power_meter = Poller("Power meter", bench.power_meter, period_s=0.04, max_age_s=0.4)
+        if bench.thermometer:
+            thermometer = Poller("Thermometer", bench.thermometer)
+        gauges = {name: Poller(f"{name} gauge", meter) for name, meter in bench.gauges.items()}
         self._guard = LaserGuard(
             bench.laser,
-            meter=self._meters.power,
+            meter=power_meter.latest if power_meter else None,
             transmission=bench.transmission,
             limit_mw=bench.limit_mw,
             setpoint_mw=setup.settings.laser_setpoint_mw,
-            on_change=self._show_laser,
+            on_change=self._show,
         )
-        self._scanner = Scanner(Detector(bench.spectrometer), self.board, self._results)
-        self._keeper = Keeper(self.board, store, self._put_in_force)
-        self._routines = Routines(self.board, self._scanner, self._keeper, self._guard)
-        self._turns = Turns()
-        self._threads: list[threading.Thread] = []
-        self.board.update(
-            laser=self._guard.state,
-            exposure_s=self._scanner.within_bounds(setup.settings.acquire_time_s, setup.settings),
+        self._scanner = Scanner(Detector(bench.spectrometer), self.store)
+        self._writer = SettingsWriter(file, loaded is SaveStatus.RESTORED, self._show)
+        self._editor = SettingsEditor(
+            lambda: self.store.state.setup, self._put_in_force, self._writer
         )
-        self._meters.show()
-        if self._cell:
-            self._cell.change("sensor", setup.settings.sensor)
-            self._show_cell()
+        self._routines = Routines(self.store, self._scanner, self._editor, self._guard)
+        self._requests = RequestQueue()
+        self._monitor = Monitor(
+            self.store,
+            guard=self._guard,
+            thermometer=thermometer,
+            gauges=gauges,
+            writer=self._writer,
+            look_at_cell=self._cell.look if self._cell else dict,
+            check_scan=self._scanner.check_pace,
+        )
+        self.workers: list[Worker] = [
+            self._guard,
+            *(poller for poller in (power_meter, thermometer) if poller),
+            *gauges.values(),
+            self._scanner,
+            self._requests,
+            self._writer,
+            self._monitor,
+        ]
+        self._put_in_force(setup, {"sensor": setup.settings.sensor})
+        self._show()
 
     # Life
 
     def start(self) -> None:
         """Start the workers, which switches the laser off. Nothing is acquired yet."""
-        workers = {
-            "laser guard": self._guard.run,
-            **self._meters.workers(),
-            "scan loop": self._scanner.run,
-            "requests": self._turns.run,
-            "housekeeping": self._keep_house,
-        }
-        for name, work in workers.items():
-            self._threads.append(start_thread(name, partial(work, self.closing), self.crash))
+        for worker in self.workers:
+            until = self._closed if worker is self._writer else self.closing  # it goes last
+            self._threads[worker] = start_thread(
+                worker.name, partial(worker.run, until), self.crash
+            )
 
     def crash(self, error: BaseException) -> None:
         """Any worker's exception ends the station, and so switches the laser off."""
@@ -141,66 +148,93 @@ class Station:
         """Stop everything. True if the laser is known to be off, or is not ours to switch."""
         self.closing.set()
         self._scanner.stop()
-        self._results.invalidate(Alarm.UNDEFINED, "The IOC has stopped")
-        threads, self._threads = self._threads, []
-        if threads:
-            threads[0].join(PATIENCE_S)  # the guard
-        deadline = time.monotonic() + 1.0
-        for thread in threads:
-            thread.join(max(deadline - time.monotonic(), 0))
+        self._scanner.fail(Alarm.UNDEFINED, "The IOC has stopped")
+        for worker in self.workers:
+            worker.wake.set()
+        began_s = time.monotonic()
+        for worker, thread in self._threads.items():
+            if worker is not self._writer:
+                thread.join(max(began_s + worker.exit_patience_s - time.monotonic(), 0))
+        if self._threads and self.unsaved:
+            with suppress(TimeoutError):
+                self._writer.save({}).result(SAVE_PATIENCE_S)
+        self._closed.set()
         return self._guard.state.manual or self._guard.state.emitting is False
+
+    @property
+    def unsaved(self) -> Mapping[str, Any]:
+        """The settings that a restart would lose."""
+        return self._writer.unsaved
+
+    @contextmanager
+    def standing_still(self) -> Iterator[None]:
+        """Nothing needs watching in this block, or else it raises `RequestError`."""
+        held, released = pending(), threading.Event()
+
+        def hold_requests() -> None:
+            settle(held)
+            released.wait()
+
+        self._guard.make_safe()  # at once, and again when no earlier request can undo it
+        self.in_turn(hold_requests)
+        try:
+            wait_for(held)
+            for done in [worker.make_safe() for worker in self.workers]:
+                wait_for(done)
+            yield
+        finally:
+            released.set()
 
     # Requests
 
+    def in_turn(self, request: Request) -> Done:
+        """Carry it out after all that were made before it."""
+        return self._requests.add(request)
+
+    def catch_up(self) -> Done:
+        """Completes once every request so far has been carried out, or has at least begun."""
+        return self.in_turn(lambda: None)
+
     def acquire(self, start: bool) -> Done:
         """Start, completing after one fresh frame; or abort."""
-        return self._turns.take(self._scanner.start if start else self._scanner.stop)
+        return self.in_turn(self._scanner.start if start else self._scanner.stop)
 
-    def change(self, name: str, value: Any) -> Done:
+    def want_frames(self, wanted: bool) -> None:
+        """For a part of the station that needs frames even while clients take none."""
+        self._scanner.want_frames(wanted)
+
+    def change(self, name: str, value: Any, *, save: bool = True) -> Done:
         """Change a field of the settings."""
-        return self._turns.take(partial(self._change, name, value))
+        return self.in_turn(lambda: self._editor.apply(self._prepare(name, value), save=save))
 
-    def set_scale(self, name: str) -> Done:
-        """Choose the scale of the sensor in use."""
-        return self._turns.take(partial(self._keeper.change_scale, name))
-
-    def set_lambda0(self, position: float) -> Done:
-        """Type the reference of the sensor in use."""
-        return self._turns.take(partial(self._keeper.set_reference, position))
-
-    def amend_reference(self, name: str, value: float) -> Done:
-        """Type that reference's error or temperature."""
-        return self._turns.take(partial(self._keeper.amend_reference, **{name: value}))
+    def edit(self, edit: Edit) -> Done:
+        """Change settings in a way that depends on those in force when its turn comes."""
+        return self.in_turn(partial(self._editor.apply, edit))
 
     def switch_laser(self, on: bool) -> Done:
         """Off waits for nothing. On waits its turn, and is void if an Off comes meanwhile."""
         if on:
-            ticket = self._guard.ticket
-            return self._turns.take(lambda: wait_for(self._guard.switch_on(ticket)))
+            off_count = self._guard.off_count
+            return self.in_turn(lambda: wait_for(self._guard.switch_on(off_count)))
         done = self._guard.switch_off()
-        self._turns.take(partial(wait_for, done))  # so that later requests see it done
+        self.in_turn(partial(wait_for, done))  # so that later requests see it done
         return done
 
     def reset_laser(self) -> Done:
         """Clear a trip. The laser stays off."""
-        return self._turns.take(lambda: wait_for(self._guard.reset()))
+        return self.in_turn(lambda: wait_for(self._guard.reset()))
 
     def reset_drop(self) -> Done:
-        """Clear the latched fall in pressure."""
+        """Clear the latched fall in pressure, and the pressures that it fell from."""
+        return self.in_turn(partial(self.store.update, drop="", peaks=()))
 
-        def reset() -> None:
-            self._results.forget_history()
-            self.board.update(drop="")
+    def run_routine(self, name: str, routine: Callable[[Routines], Outcome]) -> Done:
+        """Run one of `Routines` that exposes. The state shows its name meanwhile."""
+        return self.in_turn(partial(self._scanner.run_routine, name, partial(self._run, routine)))
 
-        return self._turns.take(reset)
-
-    def run_routine(self, name: str, routine: Callable[[Routines], str]) -> Done:
-        """Run one of `Routines`, and show its outcome under this name."""
-        return self._turns.take(
-            lambda: self._scanner.run_routine(
-                name, lambda: self.announce("", routine(self._routines))
-            )
-        )
+    def run_at_once(self, routine: Callable[[Routines], Outcome]) -> Done:
+        """Run one that needs no spectrometer."""
+        return self.in_turn(partial(self._run, routine))
 
     def simulate(self, name: str, value: Any) -> Done:
         """Change the simulated cell."""
@@ -208,109 +242,48 @@ class Station:
         def change() -> None:
             if self._cell:
                 self._cell.change(name, value)
-                self._show_cell()
+                self._show()
 
-        return self._turns.take(change)
+        return self.in_turn(change)
 
-    def catch_up(self) -> Done:
-        """Completes once every request so far has been carried out, or has at least begun."""
-        return self._turns.take(lambda: None)
+    def report(self, subject: str, refusal: BaseException | None) -> None:
+        """Show that a put was refused; or, if it was not, no longer that the last one was."""
+        with self.store.lock:
+            state, text = self.store.state, f"{subject} refused: {refusal}"
+            if refusal:
+                self._announce(subject, text, last_refusal=text, refusals=state.refusals + 1)
+            elif state.notice.subject == subject:
+                self.store.update(notice=Notice())
 
-    def announce(self, subject: str, text: str, **changes: Any) -> None:
-        """Show a line in the status message for a while."""
+    def _announce(self, subject: str, text: str, **changes: Any) -> None:
         until_s = time.monotonic() + NOTICE_S
-        self.board.update(notice=Notice(subject=subject, text=text, until_s=until_s), **changes)
+        self.store.update(notice=Notice(subject=subject, text=text, until_s=until_s), **changes)
 
-    def _change(self, name: str, value: Any) -> None:
-        state, changes = self.board.state, {name: value}
+    def _run(self, routine: Callable[[Routines], Outcome]) -> Done:
+        outcome = routine(self._routines)
+        self._announce("", outcome.words)
+        return outcome.saved
+
+    def _prepare(self, name: str, value: Any) -> Edit:
+        """The instruments' say in a setting."""
+        state, changes = self.store.state, {name: value}
+        exposure = state.reading.exposure
         if name == "laser_setpoint_mw":
             wait_for(self._guard.set_power(value))
         elif name == "acquire_time_s":
             self._scanner.detector.check_exposure(value)
         elif name == "auto_exposure" and not value:
             changes["acquire_time_s"] = state.exposure_s  # stay where it settled
-        elif reason := _objection(state, name, value):
-            raise RequestError(reason)
-        self._keeper.change(**changes)
-
-    # What the workers report
-
-    def _put_in_force(self, setup: Setup, names: set[str]) -> None:
-        with self.board.lock:
-            before, settings = self.board.state, setup.settings
-            exposure_s = settings.acquire_time_s if "acquire_time_s" in names else before.exposure_s
-            limits_moved = any(name.startswith("pressure_") for name in names)
-            self.board.update(
-                setup=setup,
-                exposure_s=self._scanner.within_bounds(exposure_s, settings),
-                temperature=self._meters.temperature(setup),
-                limit_alarm=limit_alarm(
-                    before.reading.pressure_gpa,
-                    settings,
-                    Alarm.NONE if limits_moved else before.limit_alarm,
-                ),
+        elif name == "auto_exposure" and exposure and not exposure.full_scale_counts:
+            raise RequestError(
+                "the spectrometer's full scale is not known: give it in the configuration"
             )
-            if self._cell and "sensor" in names:
-                self._cell.change("sensor", settings.sensor)
-                self._scanner.detector.abort.set()
-            if names & _GAUGE_SETTINGS:
-                self._results.forget_history()
-            self._scanner.follow(before)
+        return lambda _: changes
 
-    def _show_cell(self) -> None:
-        if self._cell:
-            with self.board.lock:
-                self.board.update(cell=self._cell.look())
+    def _put_in_force(self, setup: ResolvedSettings, changes: Changes) -> None:
+        if self._cell and "sensor" in changes:
+            self._cell.change("sensor", setup.settings.sensor)
+        self._scanner.adopt(setup, changes.get("acquire_time_s"))
 
-    def _show_laser(self, laser: LaserState) -> None:
-        with self.board.lock:
-            self._show_cell()  # first: a trip is published at once, and a later state may wait
-            reading = self.board.state.reading
-            if laser.problem and reading.verdict is not Verdict.NO_DATA:
-                alarm = Alarm.LOST if laser.trouble else Alarm.REJECTED
-                self._results.invalidate(
-                    alarm, laser.problem, verdict=Verdict.REJECTED, laser=laser
-                )
-            elif reading.exposure is None and reading.message == self.board.state.laser.problem:
-                self._results.invalidate(Alarm.UNDEFINED, "No frame yet", laser=laser)
-            else:
-                self.board.update(laser=laser)
-
-    def _keep_house(self, closing: threading.Event) -> None:
-        started_s, late_ticks = time.monotonic(), 0
-        while not closing.wait(_TICK_S):
-            now_s = time.monotonic()
-            self._scanner.check_pace()
-            self._meters.show()
-            self._show_cell()
-            with self.board.lock:
-                state = self.board.state
-                if now_s - self._guard.stepped_at > _GUARD_LATE_S:
-                    late_ticks += 1
-                    self._show_laser(self._guard.state.unknown("Laser lost: its driver hangs"))
-                elif late_ticks:
-                    late_ticks = 0
-                    self._show_laser(self._guard.state)
-                if now_s > state.notice.until_s:
-                    self.board.update(notice=Notice())
-            if late_ticks > _GUARD_DEAD_TICKS:
-                raise RuntimeError("the laser's driver hangs")
-            if (beat := int(now_s - started_s)) != state.heartbeat:
-                self.board.update(heartbeat=beat)
-                if state.save_status is SaveStatus.NOT_SAVED:
-                    self._turns.take(self._keeper.retry)
-
-
-def _objection(state: State, name: str, value: Any) -> str:
-    """Why this bench cannot honour a setting that is valid in itself."""
-    exposure = state.reading.exposure
-    match name:
-        case "temperature_k" if state.setup.temperature_source is TemperatureSource.THERMOMETER:
-            return "the thermometer is in use: put TemperatureSource Typed first"
-        case "temperature_source" if value != TemperatureSource.TYPED:
-            return "" if state.site.has_thermometer else "the configuration has no [thermometer]"
-        case "record" if value and not state.site.can_record:
-            return "there is no folder to record in: start the IOC with --record DIR"
-        case "auto_exposure" if exposure and not exposure.full_scale_counts:
-            return "the spectrometer's full scale is not known: give it in the configuration"
-    return ""
+    def _show(self) -> None:
+        self._monitor.show()

@@ -1,112 +1,46 @@
-"""The saved settings: versioned, checksummed, written atomically, and kept twice."""
+"""Holds the current `State`, and tells the front ends of each new one."""
 
-import json
-import os
-import time
-import zlib
-from contextlib import suppress
-from enum import StrEnum
-from pathlib import Path
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
-from ruby_calibration.errors import InputError
-from ruby_calibration.sensor import Sensor
-from ruby_ioc.station.settings import Reference, Settings
+from ruby_ioc.station.publish import conclude
+from ruby_ioc.station.state import Moment, State
 
-FORMAT = "ruby-ioc settings"
-VERSION = 1
-_MAX_BYTES = 1_000_000
+Listener = Callable[[State], None]
 
 
-class SaveStatus(StrEnum):
-    """Whether the settings on disk can be relied on."""
+class StateStore:
+    """Hold `lock` to make a look and an update one step, and never for a fit or an instrument."""
 
-    OK = "OK"
-    RESTORED = "Restored"
-    """The file was damaged, and its copy was used."""
-    LOST = "Lost"
-    """The file and its copy were damaged."""
-    NOT_SAVED = "NotSaved"
+    def __init__(self, state: State) -> None:
+        self.state = state
+        self.lock = threading.RLock()
+        self._listeners: list[Listener] = []
 
+    def update(self, **changes: Any) -> None:
+        """Change some fields. If that makes a difference, publish all that follows from it."""
+        with self.lock:
+            before = self.state
+            if all(getattr(before, name) == value for name, value in changes.items()):
+                return
+            self.state = conclude(replace(before, now=Moment.now(), **changes), before)
+            for listener in self._listeners:
+                listener(self.state)
 
-def write_atomically(path: Path, text: str) -> None:
-    """After a kill or a power cut at any moment, the file holds the old text or the new."""
-    draft = path.with_name(path.name + ".new")
-    with draft.open("w", encoding="utf-8") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-    with suppress(OSError):  # Windows cannot open a folder, and has no need to
-        folder = os.open(path.parent, os.O_RDONLY)
+    @contextmanager
+    def listening(self, listener: Listener) -> Iterator[None]:
+        """Pass on the current state and every later one, in order.
+
+        The listener runs in the scan loop and in the laser guard, so it must never wait.
+        """
+        with self.lock:
+            self._listeners.append(listener)
+            listener(self.state)
         try:
-            os.fsync(folder)
+            yield
         finally:
-            os.close(folder)
-
-
-def _checksum(values: dict[str, Any]) -> int:
-    return zlib.crc32(json.dumps(values, sort_keys=True).encode())
-
-
-class SettingsStore:
-    """Holds the settings that a client has changed; the configuration supplies the others."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.path = folder / "settings.json"
-        self._copy = folder / "settings.copy.json"
-        self._saved_names: set[str] = set()
-
-    def load(self, configured: Settings) -> tuple[Settings, SaveStatus]:
-        """The configured settings, overlaid with the saved ones."""
-        if not self.path.exists() and not self._copy.exists():
-            return configured, SaveStatus.OK
-        for path, status in ((self.path, SaveStatus.OK), (self._copy, SaveStatus.RESTORED)):
-            if (saved := self._read(path)) is not None:
-                self._saved_names = set(saved.model_fields_set)
-                changes = {name: getattr(saved, name) for name in self._saved_names}
-                return configured.changed(changes), status
-        # No default may stand in for a λ0 that was perhaps measured.
-        self._saved_names = {"reference"}
-        lost = {sensor: Reference(lost=True) for sensor in Sensor}
-        return configured.changed({"reference": lost}), SaveStatus.LOST
-
-    def save(self, settings: Settings, *changed_names: str) -> None:
-        """Write the file and its copy. Raises OSError if the disk will not take them."""
-        self._saved_names.update(changed_names)
-        values = settings.model_dump(mode="json", include=self._saved_names)
-        document = {
-            "format": FORMAT,
-            "version": VERSION,
-            "crc32": _checksum(values),
-            "settings": values,
-        }
-        text = json.dumps(document, indent=2) + "\n"
-        write_atomically(self.path, text)
-        write_atomically(self._copy, text)
-
-    def _read(self, path: Path) -> Settings | None:
-        """None for a missing file, and for a damaged one, which is kept for inspection."""
-        content = b""
-        try:
-            with path.open("rb") as file:
-                content = file.read(_MAX_BYTES)
-            document = json.loads(content)
-            if document["format"] == FORMAT and document["version"] > VERSION:
-                raise InputError(
-                    f"{path} has format version {document['version']}, from a newer ruby-ioc: "
-                    "upgrade, or use another state folder"
-                )
-            if document["crc32"] == _checksum(document["settings"]):
-                return Settings.model_validate(document["settings"])
-        except InputError:
-            raise
-        except PermissionError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from error
-        except (OSError, ValueError, KeyError, TypeError, RecursionError):
-            pass
-        if content:
-            with suppress(OSError):
-                path.with_name(f"{path.name}.damaged-{time.time():.0f}").write_bytes(content)
-        return None
+            with self.lock:
+                self._listeners.remove(listener)

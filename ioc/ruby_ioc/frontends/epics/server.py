@@ -13,12 +13,11 @@ from ruby_calibration.errors import InputError
 from ruby_ioc.frontends.epics.records import Record
 from ruby_ioc.frontends.epics.workarounds import Context
 from ruby_ioc.frontends.event_loop import Ready, running_in_thread
-from ruby_ioc.pvs.feed import Changes, Feed
+from ruby_ioc.pvs.feed import Changes, RateLimiter
 from ruby_ioc.pvs.put import Value, put, refuse
 from ruby_ioc.pvs.pv import PV, Kind
-from ruby_ioc.station.settings import RequestError
 from ruby_ioc.station.station import Station
-from ruby_ioc.station.worker import Done
+from ruby_ioc.station.threads import Done, RequestError
 
 # The monitors are on the wire first, but a client may hand them to another thread than the
 # completion, or get them over another connection.
@@ -59,7 +58,7 @@ class _Server:
         self._context = Context({prefix + pv.name: record for pv, record in records.items()}, self)
         self._changes = Changes(records)
         self._woken = asyncio.Event()
-        self._feed = Feed(max_rate_hz, lambda: loop.call_soon_threadsafe(self._woken.set))
+        self._feed = RateLimiter(max_rate_hz, lambda: loop.call_soon_threadsafe(self._woken.set))
 
     async def run(self, ready: Ready) -> None:
         started = False
@@ -70,7 +69,7 @@ class _Server:
             ready()
             await self._keep_publishing()
 
-        with self._station.board.listening(self._feed.offer):
+        with self._station.store.listening(self._feed.offer):
             await self._publish()
             try:
                 await self._context.run(startup_hook=publish)

@@ -29,7 +29,7 @@ from caproto.server.common import DisconnectedCircuit
 
 from ruby_ioc.frontends.epics.records import Channel, Record
 from ruby_ioc.pvs.text import plain
-from ruby_ioc.station.settings import RequestError
+from ruby_ioc.station.threads import RequestError
 
 _SUBSCRIPTION_ID = struct.Struct("!I")  # the last field of a message's first 16 bytes
 _CONGESTED_BYTES = 256 * 1024

@@ -74,7 +74,7 @@ _OWN_COLUMNS = (
     Column("fit/status", lambda state: state.reading.verdict.lower(), dtype="S8"),
     # The IOC fits every frame but those exposed in a laser fault, or with no trusted axis.
     Column(VOID, lambda state: state.reading.fit is NO_FIT, dtype="u1"),
-    Column("fit/flags", lambda state: " ".join(state.reading.fit.flags), dtype="S128"),
+    Column("fit/flags", lambda state: " ".join(state.reading.flags), dtype="S128"),
     Column(MESSAGE, attrgetter("reading.message"), dtype="S400"),
     Column("gauge/sensor", attrgetter("reading.setup.gauge.scale.sensor"), dtype="S12"),
     Column("gauge/scale", attrgetter("reading.setup.gauge.scale.name"), dtype="S40"),

@@ -17,7 +17,7 @@ from ruby_calibration.errors import InputError
 from ruby_calibration.files.spectrum import MAX_POINTS
 from ruby_ioc.frontends.recording import layout
 from ruby_ioc.frontends.recording.setups import RecordedSetup, setup_from_json
-from ruby_ioc.station.reading import Exposure
+from ruby_ioc.station.frame import Exposure
 
 Arrays = dict[str, NDArray[Any]]
 

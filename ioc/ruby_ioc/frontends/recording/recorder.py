@@ -1,4 +1,4 @@
-"""The front end that takes every frame from the board to the disk, and reports how that goes."""
+"""The front end that takes every frame from the store to the disk, and reports how that goes."""
 
 import importlib
 import logging
@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ruby_calibration.errors import InputError
-from ruby_ioc.station.state import Board, Recording, State
-from ruby_ioc.station.worker import PATIENCE_S, OnCrash, start_thread
+from ruby_ioc.station.state import Recording, State
+from ruby_ioc.station.store import StateStore
+from ruby_ioc.station.threads import PATIENCE_S, OnCrash, start_thread
 
 if TYPE_CHECKING:
     from ruby_ioc.frontends.recording.series import Series
@@ -38,16 +39,18 @@ def check_folder(folder: Path) -> None:
 
 
 @contextmanager
-def recording(board: Board, folder: Path, max_file_mb: float, on_crash: OnCrash) -> Iterator[None]:
+def recording(
+    store: StateStore, folder: Path, max_file_mb: float, on_crash: OnCrash
+) -> Iterator[None]:
     """Record whenever `Record` is on. Leaving writes the frames that still wait."""
-    if board.state.settings.record:  # now, so that the first frames do not wait for h5py
+    if store.state.settings.record:  # now, so that the first frames do not wait for h5py
         importlib.import_module("ruby_ioc.frontends.recording.series")
-    recorder = _Recorder(board, folder.absolute(), max_file_mb * 1e6)
+    recorder = _Recorder(store, folder.absolute(), max_file_mb * 1e6)
     # Two threads, since one that hangs on a dead disk cannot say so.
     writer = start_thread("recorder", recorder.write, on_crash)
     start_thread("recorder's report", recorder.report, on_crash)
     try:
-        with board.listening(recorder.hear):
+        with store.listening(recorder.hear):
             yield
     finally:
         recorder.stop()
@@ -78,11 +81,11 @@ class _Run:
 
 
 class _Recorder:
-    def __init__(self, board: Board, folder: Path, max_bytes: float) -> None:
-        self._board = board
+    def __init__(self, store: StateStore, folder: Path, max_bytes: float) -> None:
+        self._store = store
         self._folder = folder
         self._max_bytes = max_bytes
-        self._number = board.state.reading.number
+        self._number = store.state.reading.number
         self._latest = _Run(ended=True)
         self._runs: deque[_Run] = deque()  # the writer is at the first
         self._wake = threading.Event()
@@ -118,13 +121,13 @@ class _Recorder:
     def report(self) -> None:
         """Keep `State.recording` up to date."""
         while not self._stopping.wait(_REPORT_PERIOD_S):
-            with self._board.lock:
+            with self._store.lock:
                 run, since_s = self._latest, self._busy_since_s
                 problem = "" if run.ended else run.problem
                 if since_s and time.monotonic() > since_s + _LATE_S:
                     problem = f"Recording has stalled: {self._folder} is too slow, or gone"
                 dropped = run.turned_away + run.failed
-                self._board.update(
+                self._store.update(
                     recording=Recording(
                         file=run.file, frames=run.written, dropped=dropped, problem=problem
                     )

@@ -63,6 +63,6 @@ class Series:
 
     def _name_for(self, state: State) -> Path:
         # Any client can name the sample, so nothing that a path or a shell heeds is kept.
-        sample = re.findall(r"[A-Za-z0-9]+", state.reading.setup.settings.sample_name)
+        sample = re.findall(r"[A-Za-z0-9]+", state.reading.sample_name)
         parts = (self._stamp, f"{self._number:04d}", "-".join(sample))
         return self._folder / f"{'_'.join(filter(None, parts))}.nxs"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from ruby_calibration.optical import Gauge, get_scale, scale_to_json, scales
 from ruby_calibration.optical.scale_file import scale_from_json
 from ruby_calibration.sensor import Sensor
-from ruby_ioc.station.settings import Origin
-from ruby_ioc.station.setup import Setup
+from ruby_ioc.station.settings.model import Origin
+from ruby_ioc.station.settings.resolve import ResolvedSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +22,7 @@ class RecordedSetup:
     reference_splitting_nm: float | None
 
 
-def setup_to_json(setup: Setup) -> str:
+def setup_to_json(setup: ResolvedSettings) -> str:
     """ASCII text. `operator` follows the IOC's settings as they evolve, and is never read back."""
     gauge, scale, reference = setup.gauge, setup.gauge.scale, setup.settings.sensor_reference
     published = any(scale.name == other.name for other in scales(scale.sensor))

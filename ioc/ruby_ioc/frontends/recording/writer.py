@@ -15,7 +15,7 @@ from ruby_ioc.frontends.recording import layout
 from ruby_ioc.frontends.recording.setups import setup_to_json
 from ruby_ioc.frontends.recording.staging import HDF5_OPTIONS, StagedFile
 from ruby_ioc.station.reading import Reading
-from ruby_ioc.station.setup import Setup
+from ruby_ioc.station.settings.resolve import ResolvedSettings
 from ruby_ioc.station.state import State
 
 _PAGE_BYTES = 4096
@@ -32,7 +32,7 @@ class NexusFile:
         self._max_bytes = max_bytes
         self._columns = layout.columns(first)
         self._settings_width = max(_PAGE_BYTES, 2 * len(_json_of(first.reading.setup)))
-        self._setup: Setup | None = None
+        self._setup: ResolvedSettings | None = None
         self._dark: FloatArray | None = None
 
         self._staged = StagedFile(path)
@@ -51,7 +51,7 @@ class NexusFile:
         ours, theirs = self._first.reading, state.reading
         return (
             theirs.wavelength_nm.tobytes() == ours.wavelength_nm.tobytes()
-            and theirs.setup.settings.sample_name == ours.setup.settings.sample_name
+            and theirs.sample_name == ours.sample_name
             and state.spectrometer == self._first.spectrometer
             and len(_json_of(theirs.setup)) <= self._settings_width
         )
@@ -109,7 +109,7 @@ class NexusFile:
 
     def _describe(self) -> None:
         entry, first = self._entry, self._first.reading
-        sample = first.setup.settings.sample_name
+        sample = first.sample_name
         started = layout.iso_time(first.time_s)
         mark = "SIMULATED pressure" if self._first.site.simulated else "Pressure"
         for path, text in {

@@ -15,11 +15,11 @@ from ruby_calibration.errors import InputError
 from ruby_ioc.frontends.tango.address import Place
 from ruby_ioc.frontends.tango.mapping import Translation
 from ruby_ioc.frontends.tango.messages import Outcome, Pipe, Plan, Put
-from ruby_ioc.pvs.feed import Feed
+from ruby_ioc.pvs.feed import RateLimiter
 from ruby_ioc.pvs.put import put, refuse
 from ruby_ioc.pvs.pv import PV
 from ruby_ioc.station.station import Station
-from ruby_ioc.station.worker import Done, start_thread
+from ruby_ioc.station.threads import Done, start_thread
 
 log = logging.getLogger(__name__)
 
@@ -89,7 +89,7 @@ class _Server:
         self._translation = Translation(pvs)
         self._outcomes = deque[Outcome]()
         self._woken, self._ended = threading.Event(), threading.Event()
-        self._feed = Feed(max_rate_hz, self._woken.set)
+        self._feed = RateLimiter(max_rate_hz, self._woken.set)
         self._said = deque[str](maxlen=4)
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "ruby_ioc.frontends.tango.server"],
@@ -162,7 +162,7 @@ class _Server:
                 commands=translation.commands,
             )
         )
-        with self._station.board.listening(self._feed.offer):
+        with self._station.store.listening(self._feed.offer):
             while True:
                 self._woken.clear()
                 ended = self._ended.is_set()

@@ -5,14 +5,15 @@ from math import isfinite, isnan, nan
 from typing import Any
 
 from ruby_calibration.sensors import line_position
-from ruby_ioc.frontends.web.history import Latest, Moment, is_scanning
+from ruby_ioc.frontends.web.history import Latest, is_scanning
 from ruby_ioc.pvs.table import table_of
 from ruby_ioc.station.alarms import Alarm, Severity, worst
-from ruby_ioc.station.guard import LaserState
+from ruby_ioc.station.laser.state import LaserState
+from ruby_ioc.station.meters.gauge import GaugeReading
 from ruby_ioc.station.reading import Reading, Verdict
-from ruby_ioc.station.settings import Origin
-from ruby_ioc.station.setup import Setup
-from ruby_ioc.station.state import GaugeReading, State
+from ruby_ioc.station.settings.model import Origin
+from ruby_ioc.station.settings.resolve import ResolvedSettings
+from ruby_ioc.station.state import Moment, State
 
 VERSION = 1
 LIVE_S = 1.5
@@ -37,7 +38,7 @@ def with_nulls(values: Json) -> Json:
     }
 
 
-def setup_shown(state: State) -> Setup:
+def setup_shown(state: State) -> ResolvedSettings:
     """A frame goes with the settings that gave its pressure, whatever has been put since."""
     return state.reading.setup if state.reading.exposure else state.setup
 
@@ -60,7 +61,7 @@ def reading_document(latest: Latest, now: Moment, prefix: str) -> Json:
             "frame": reading.number if exposure else None,
             "status": _STATUS[reading.verdict],
             "severity": state.pressure_alarm.severity.name,
-            "flags": list(reading.fit.flags),
+            "flags": list(reading.flags),
             "message": "" if state.message == "OK" else state.message,
             **_from_table(state),
             **_gauge(setup),
@@ -73,7 +74,7 @@ def reading_document(latest: Latest, now: Moment, prefix: str) -> Json:
     )
 
 
-def _gauge(setup: Setup) -> Json:
+def _gauge(setup: ResolvedSettings) -> Json:
     sensor = setup.settings.sensor
     zero = nan if setup.origin is Origin.LOST else setup.gauge.zero_position
     return {

@@ -1,33 +1,17 @@
-"""What the board does not keep: when the last frame ended, and the pressures before it."""
+"""What the store does not keep: when the last frame ended, and the pressures before it."""
 
-import time
 from collections import deque
 from dataclasses import dataclass
 from math import isnan
 from typing import NamedTuple
 
 from ruby_ioc.station.reading import Verdict
-from ruby_ioc.station.settings import ImageMode
-from ruby_ioc.station.state import State
+from ruby_ioc.station.settings.model import ImageMode
+from ruby_ioc.station.state import Moment, State
 
 SPANS_S = (60, 600, 3600, 43200)
 _BINS = 300
 _STALL_S = 2.5  # the heartbeat alone changes the state every second
-
-
-class Moment(NamedTuple):
-    """On two clocks: the wall's can be set back, and the monotonic one stops in sleep."""
-
-    unix_s: float
-    monotonic_s: float
-
-    @classmethod
-    def now(cls) -> "Moment":
-        return cls(time.time(), time.monotonic())
-
-    def since(self, earlier: "Moment") -> float:
-        """Seconds, by the clock that counts more of them."""
-        return max(self.unix_s - earlier.unix_s, self.monotonic_s - earlier.monotonic_s)
 
 
 @dataclass(frozen=True)
@@ -67,7 +51,7 @@ def is_scanning(state: State) -> bool:
 
 
 class History:
-    """`note` is the board's listener, and takes constant time. Any thread may read."""
+    """`note` is the store's listener, and takes constant time. Any thread may read."""
 
     def __init__(self, state: State, now: Moment) -> None:
         self.latest = Latest(state, now)
@@ -83,7 +67,7 @@ class History:
         self._heard = now
 
         reading, ended = state.reading, self.latest.frame_ended
-        if reading is not self.latest.state.reading:
+        if reading.exposure is not self.latest.state.reading.exposure:  # not just restated
             # A frame that was under way when the process froze is as old as its beginning.
             frozen = reading.time_s < self._resumed_unix_s
             ended = now._replace(unix_s=reading.time_s) if frozen else now

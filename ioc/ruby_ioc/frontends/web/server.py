@@ -16,8 +16,9 @@ from aiohttp import web
 from ruby_ioc.frontends.event_loop import Ready, running_in_thread
 from ruby_ioc.frontends.web import view
 from ruby_ioc.frontends.web.document import reading_document
-from ruby_ioc.frontends.web.history import SPANS_S, History, Moment
-from ruby_ioc.station.state import Board
+from ruby_ioc.frontends.web.history import SPANS_S, History
+from ruby_ioc.station.state import Moment
+from ruby_ioc.station.store import StateStore
 
 log = logging.getLogger(__name__)
 
@@ -101,13 +102,13 @@ def address(host: str, port: int) -> str:
 
 
 @contextmanager
-def serving_web(board: Board, *, host: str, port: int, prefix: str) -> Iterator[None]:
+def serving_web(store: StateStore, *, host: str, port: int, prefix: str) -> Iterator[None]:
     """Serve the page and print its address. Whatever befalls it, the IOC goes on measuring."""
 
     def on_crash(error: BaseException) -> None:
         log.warning("The live page has failed, and measuring goes on", exc_info=error)
 
-    history = History(board.state, Moment.now())
+    history = History(store.state, Moment.now())
     serve = partial(_serve, _Routes(history, prefix), host, port)
     with ExitStack() as stack:
         try:
@@ -119,6 +120,6 @@ def serving_web(board: Board, *, host: str, port: int, prefix: str) -> Iterator[
                 *(host, port, str(getattr(error, "strerror", None) or error).rpartition(": ")[2]),
             )
         else:
-            stack.enter_context(board.listening(lambda state: history.note(state, Moment.now())))
+            stack.enter_context(store.listening(lambda state: history.note(state, Moment.now())))
             log.info("Open this in a browser:\n\n    Live page: %s\n", address(host, port))
         yield

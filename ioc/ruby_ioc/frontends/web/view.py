@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from ruby_calibration.sensor import Sensor
 from ruby_ioc.frontends.web.document import Json, setup_shown, with_nulls
-from ruby_ioc.frontends.web.history import Bin, Moment
+from ruby_ioc.frontends.web.history import Bin
 from ruby_ioc.station.alarms import Alarm
 from ruby_ioc.station.reading import Reading
-from ruby_ioc.station.settings import ImageMode, Settings
-from ruby_ioc.station.state import State
+from ruby_ioc.station.settings.model import ImageMode, Settings
+from ruby_ioc.station.state import Moment, State
 
 _LINE_NAMES = {Sensor.RUBY: "R1", Sensor.SAMARIUM: "0–0", Sensor.DIAMOND: "Edge", Sensor.CBN: "TO"}
 
@@ -66,11 +66,10 @@ def _alerts(state: State) -> list[Json]:
         (state.temperature.problem, "major"),
         (state.recording.problem, "major"),
         (state.save_problem, "minor"),
+        (state.dark_problem, "minor"),
         *((gauge.message, "minor") for gauge in state.gauges.values()),
         (state.notice.text, "note"),
     ]
-    if setup_shown(state).gauge != state.setup.gauge:
-        alerts.append(("The gauge's settings have changed since this frame", "note"))
     return [
         {"text": text, "level": level}
         for text, level in alerts

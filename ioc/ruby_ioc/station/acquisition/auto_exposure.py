@@ -5,6 +5,7 @@ from math import isfinite
 import numpy as np
 
 from ruby_ioc.station.reading import Reading
+from ruby_ioc.station.settings.model import Settings
 
 TARGET = 0.7
 """The fraction of full scale at which the line is kept."""
@@ -15,6 +16,16 @@ _CLIPPED = 0.98
 # a line from which the third frame's step is exact.
 _CUT = 20.0
 _MAX_GROWTH = 30.0
+
+
+def within_bounds(exposure_s: float, settings: Settings, limits_s: tuple[float, float]) -> float:
+    """An automatic exposure keeps to the operator's bounds, and to the spectrometer's limits."""
+    if not settings.auto_exposure:
+        return settings.acquire_time_s
+    bounds_s = (settings.auto_exposure_min_s, settings.auto_exposure_max_s)
+    for shortest_s, longest_s in (bounds_s, limits_s):
+        exposure_s = min(max(exposure_s, shortest_s), longest_s)
+    return exposure_s
 
 
 def next_exposure_s(reading: Reading) -> float | None:

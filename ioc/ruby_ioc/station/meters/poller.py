@@ -2,13 +2,12 @@
 
 import logging
 import math
-import threading
 import time
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from ruby_hardware.devices import Meter, RefusedError
-from ruby_ioc.station.worker import LINK_ERRORS, RECONNECT_PERIOD_S
+from ruby_ioc.station.threads import LINK_ERRORS, RECONNECT_PERIOD_S, Worker
 
 log = logging.getLogger(__name__)
 
@@ -23,18 +22,15 @@ class Sample(Generic[T]):
     problem: str = ""
 
 
-class Poller(Generic[T]):
+class Poller(Worker, Generic[T]):
     """One meter's worker."""
 
+    exit_patience_s = 1.0
+
     def __init__(
-        self,
-        name: str,
-        meter: Meter[T],
-        *,
-        period_s: float,
-        max_age_s: float,
+        self, name: str, meter: Meter[T], *, period_s: float = 0.2, max_age_s: float = 1.8
     ) -> None:
-        self.name = name
+        super().__init__(name)
         self._meter = meter
         self._period_s = period_s
         self._max_age_s = max_age_s
@@ -48,15 +44,13 @@ class Poller(Generic[T]):
             return Sample(problem=f"{self.name} lost: no reading for {self._max_age_s:g} s")
         return sample
 
-    def run(self, closing: threading.Event) -> None:
-        """Poll until `closing` is set."""
-        try:
-            while not closing.is_set():
-                sample = self._read()
-                self._latest = (time.monotonic(), sample)
-                closing.wait(self._period_s if self._connected else RECONNECT_PERIOD_S)
-        finally:
-            self._meter.close()
+    def step(self) -> float:
+        sample = self._read()
+        self._latest = (time.monotonic(), sample)
+        return self._period_s if self._connected else RECONNECT_PERIOD_S
+
+    def finish(self) -> None:
+        self._meter.close()
 
     def _read(self) -> Sample[T]:
         try:

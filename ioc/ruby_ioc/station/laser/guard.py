@@ -7,16 +7,18 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from ruby_hardware.devices import Laser, LaserStatus, RefusedError
-from ruby_ioc.station.poller import Sample
-from ruby_ioc.station.settings import RequestError
-from ruby_ioc.station.worker import (
+from ruby_ioc.station.laser.state import MAX_LIMIT_MW, LaserState
+from ruby_ioc.station.meters.poller import Sample
+from ruby_ioc.station.threads import (
     LINK_ERRORS,
     RECONNECT_PERIOD_S,
     Done,
+    RequestError,
+    Worker,
     pending,
     settle,
     settled,
@@ -24,54 +26,15 @@ from ruby_ioc.station.worker import (
 
 log = logging.getLogger(__name__)
 
-MAX_LIMIT_MW = 10.0
-"""Above this the ruby heats and its line broadens (Shen et al. 2020)."""
-
 POLL_PERIOD_S = 0.05
+_LATE_S = 1.5
 _EXIT_PATIENCE_S = 3.0
 _READBACK_TOLERANCE_MW = 0.051  # half the last digit that a head reports
 _UNKNOWN = "Its state is unknown; the guard keeps trying"
 _MANUAL = "the laser is manual, so the IOC cannot switch it off or on, or set its power"
 
 
-@dataclass(frozen=True)
-class LaserState:
-    """What the guard knows. Powers are those at the sample."""
-
-    limit_mw: float = MAX_LIMIT_MW
-    manual: bool = False
-    power_mw: float = math.nan
-    wanted: bool = False
-    emitting: bool | None = None
-    """None where it is not known."""
-    last_seen_emitting: bool = False
-    trip: str = ""
-    """The reason of the latched trip."""
-    trouble: str = ""
-    """Why the power cannot be read."""
-    fault: str = ""
-    """What the head itself complains of."""
-    trips: int = 0
-    starts: int = 0
-
-    @property
-    def problem(self) -> str:
-        """Why no frame may be trusted now; empty if all is well."""
-        if not self.trip:
-            return self.trouble
-        if self.manual:
-            action = "The IOC cannot switch it off: do that by hand"
-        else:
-            action = "It is off" if self.emitting is False else "Off is not confirmed"
-        reasons = "; ".join(dict.fromkeys(filter(None, (self.trip, self.trouble))))
-        return f"Laser tripped: {reasons}. {action}. Mend the cause, then put LaserReset"
-
-    def unknown(self, trouble: str) -> "LaserState":
-        """This state, once it is too old to be believed."""
-        return replace(self, power_mw=math.nan, emitting=None, trouble=self.trouble or trouble)
-
-
-class LaserGuard:
+class LaserGuard(Worker):
     """Requests come from any thread; only `step` talks to the head.
 
     `laser` is None for a laser with no interface. `meter` gives an independent reading of the
@@ -86,10 +49,11 @@ class LaserGuard:
         transmission: float = 1.0,
         limit_mw: float = MAX_LIMIT_MW,
         setpoint_mw: float = 0.0,
-        on_change: Callable[[LaserState], None] = lambda state: None,
+        on_change: Callable[[], None] = lambda: None,
     ) -> None:
         if not (0 < limit_mw <= MAX_LIMIT_MW and 0 < transmission <= 1):
             raise ValueError("the limit is at most 10 mW, and the transmission at most 1")
+        super().__init__("laser guard")
         self._laser = laser
         self._meter = meter
         self._transmission = transmission
@@ -98,32 +62,43 @@ class LaserGuard:
         self._on_change = on_change
 
         self._lock = threading.Lock()
-        self._wake = threading.Event()
         self._commands: deque[tuple[Callable[[], None], Done]] = deque()
         self._offs: list[Done] = []
-        self._ticket = 0
+        self._off_count = 0
 
         self._connected = False
         self._head: LaserStatus | None = None
-        self._link_trouble = "Laser not connected yet" if laser else ""
+        self._link_problem = "Laser not connected yet" if laser else ""
         self._metered = Sample[float]()
         self._wanted = False
         self._trip = ""
-        self._trips = self._starts = 0
-        self.state = LaserState()
-        self.state = self._describe()
-        self.stepped_at = time.monotonic()
+        self._state = LaserState()
+        self._state = self._describe()
+        self._stepped_s = time.monotonic()
+
+    @property
+    def hangs(self) -> bool:
+        """Whether the last step is too old to be believed."""
+        return time.monotonic() - self._stepped_s > _LATE_S
+
+    @property
+    def state(self) -> LaserState:
+        """What is known now."""
+        if not self.hangs:
+            return self._state
+        reason = self._state.unreadable or "Laser lost: its driver hangs"
+        return replace(self._state, power_mw=math.nan, emitting=None, unreadable=reason)
 
     # Requests
 
     @property
-    def ticket(self) -> int:
-        """Taken when an On is asked for. Any later Off or trip makes it void."""
-        return self._ticket
+    def off_count(self) -> int:
+        """Offs and trips so far. An On is void if this has changed since it was asked for."""
+        return self._off_count
 
-    def switch_on(self, ticket: int) -> Done:
+    def switch_on(self, off_count: int) -> Done:
         """Write the set point, read it back, and only then start emission."""
-        return self._submit(partial(self._start, ticket))
+        return self._submit(partial(self._start, off_count))
 
     def switch_off(self) -> Done:
         """Jumps the queue, and voids every On that is still in flight."""
@@ -131,13 +106,16 @@ class LaserGuard:
             return settled(RequestError(_MANUAL))
         future = pending()
         with self._lock:
-            self._ticket += 1
+            self._off_count += 1
             self._offs.append(future)
-        self._wake.set()
+        self.wake.set()
         return future
 
+    def make_safe(self) -> Done:
+        return settled() if self._laser is None else self.switch_off()
+
     def pause(self) -> Done:
-        """Switch off, but leave the ticket valid: for a dark frame."""
+        """Switch off without voiding an On: for a dark frame."""
         return self._submit(self._stop)
 
     def set_power(self, power_mw: float) -> Done:
@@ -151,24 +129,12 @@ class LaserGuard:
     def _submit(self, command: Callable[[], None]) -> Done:
         future = pending()
         self._commands.append((command, future))
-        self._wake.set()
+        self.wake.set()
         return future
 
     # The worker
 
-    def run(self, closing: threading.Event) -> None:
-        """Watch until `closing` is set. However this ends, the laser is switched off."""
-        try:
-            while not closing.is_set():
-                self._wake.clear()
-                self.step()
-                if not self._commands:
-                    lost = self._laser is not None and not self._connected
-                    self._wake.wait(RECONNECT_PERIOD_S / 2 if lost else POLL_PERIOD_S)
-        finally:
-            self._leave()
-
-    def step(self) -> None:
+    def step(self) -> float:
         """Serve Off, or else one command, and then check the power: no flood can starve that."""
         with self._lock:
             futures, self._offs = self._offs, []
@@ -183,6 +149,9 @@ class LaserGuard:
         self._publish()
         for future in futures:
             settle(future, refusal)
+        if self._commands:
+            return 0.0
+        return POLL_PERIOD_S if self._connected or self._laser is None else RECONNECT_PERIOD_S / 2
 
     def _attempt(self, action: Callable[[], None]) -> RequestError | None:
         try:
@@ -191,29 +160,28 @@ class LaserGuard:
             return refusal
         except LINK_ERRORS as error:
             self._lose(error)
-            return RequestError(f"{self._link_trouble}. {_UNKNOWN}")
+            return RequestError(f"{self._link_problem}. {_UNKNOWN}")
         return None
 
     def _publish(self) -> None:
-        self.stepped_at = time.monotonic()
-        if (state := self._describe()) != self.state:
-            self.state = state
-            self._on_change(state)
+        self._stepped_s = time.monotonic()
+        if (state := self._describe()) != self._state:
+            self._state = state
+            self._on_change()
 
     def _describe(self) -> LaserState:
-        trouble = self._link_trouble or self._metered.problem
+        unreadable = self._link_problem or self._metered.problem
         return LaserState(
             limit_mw=self._limit_mw,
             manual=self._laser is None,
-            power_mw=math.nan if trouble else max(self._readings_mw(), default=math.nan),
+            power_mw=math.nan if unreadable else max(self._readings_mw(), default=math.nan),
             wanted=self._wanted,
             emitting=self._head.emitting if self._head else None,
-            last_seen_emitting=self._head.emitting if self._head else self.state.last_seen_emitting,
+            last_seen_emitting=self._head.emitting
+            if self._head
+            else self._state.last_seen_emitting,
             trip=self._trip,
-            trouble=trouble,
-            fault=self._head.fault if self._head else "",
-            trips=self._trips,
-            starts=self._starts,
+            unreadable=unreadable,
         )
 
     def _readings_mw(self) -> list[float]:
@@ -227,11 +195,11 @@ class LaserGuard:
         name = laser.connect()
         laser.switch_off()
         log.info("Laser: %s, switched off", name)
-        self._connected, self._link_trouble = True, ""
+        self._connected, self._link_problem = True, ""
 
     def _lose(self, error: Exception) -> None:
         laser = self._any_laser()
-        self._link_trouble = f"Laser lost: {error}"
+        self._link_problem = f"Laser lost: {error}"
         if self._connected:
             self._latch("its power can no longer be read")
             with suppress(*LINK_ERRORS):  # the head may still hear, though it does not answer
@@ -247,10 +215,11 @@ class LaserGuard:
     def _live_laser(self) -> Laser:
         laser = self._any_laser()
         if not self._connected:
-            raise RequestError(f"{self._link_trouble}. {_UNKNOWN}")
+            raise RequestError(f"{self._link_problem}. {_UNKNOWN}")
         return laser
 
-    def _leave(self) -> None:
+    def finish(self) -> None:
+        """Switch off, trying for some seconds if the head does not answer."""
         deadline = time.monotonic() + _EXIT_PATIENCE_S
         while self._laser is not None:
             if not self._connected:
@@ -288,11 +257,9 @@ class LaserGuard:
 
     def _latch(self, reason: str) -> None:
         with self._lock:
-            self._ticket += 1
+            self._off_count += 1
         self._wanted = False
-        if not self._trip:
-            self._trip = reason
-            self._trips += 1
+        self._trip = self._trip or reason
 
     def _stop(self) -> None:
         self._wanted = False
@@ -302,12 +269,12 @@ class LaserGuard:
         if self._head.emitting:
             raise RefusedError("it still emits after being switched off")
 
-    def _start(self, ticket: int) -> None:
+    def _start(self, off_count: int) -> None:
         laser = self._live_laser()
         if reason := self._describe().problem:
             raise RequestError(reason)
         self._write_setpoint(self._setpoint_mw)
-        if ticket != self._ticket:
+        if off_count != self._off_count:
             raise RequestError("an Off or a trip came after this On")
         if self._wanted:
             return
@@ -317,7 +284,6 @@ class LaserGuard:
             self._stop()  # or it might start by itself when its interlock closes
             raise RequestError(f"the laser will not start: {error}") from error
         self._wanted = True
-        self._starts += 1
 
     def _change_setpoint(self, power_mw: float) -> None:
         self._any_laser()
@@ -363,6 +329,6 @@ class LaserGuard:
 
     def _clear_trip(self) -> None:
         self._watch()
-        if self._trip and (cause := self._describe().trouble or self._danger()):
+        if self._trip and (cause := self._describe().unreadable or self._danger()):
             raise RequestError(f"the cause of the trip remains: {cause}")
         self._trip = ""

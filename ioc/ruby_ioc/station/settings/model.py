@@ -14,10 +14,9 @@ MAX_TEMPERATURE_K = 3000
 
 Kelvin = Annotated[float, Field(gt=0, le=MAX_TEMPERATURE_K)]
 Seconds = Annotated[float, Field(gt=0, le=3600)]
-
-
-class RequestError(Exception):
-    """A request was refused. The message gives the reason."""
+Span = Annotated[tuple[float, float], Field(strict=False)]
+"""Where a spectrometer's own axis begins and ends, in nm. It changes when a grating moves."""
+SensorKey = Annotated[Sensor, Field(strict=False)]
 
 
 class Model(BaseModel):
@@ -47,7 +46,7 @@ class Origin(StrEnum):
     TYPED = "Typed"
     MEASURED = "Measured"
     OUTDATED = "Outdated"
-    """The wavelength axis has changed since."""
+    """The spectrometer or its wavelength axis has changed since."""
     LOST = "Lost"
     """The saved settings could not be read."""
 
@@ -59,13 +58,19 @@ class Reference(Model):
     """None for the scale's nominal value."""
     error: float = Field(0.0, ge=0, le=10)
     temperature_k: Kelvin = 296.0
+    temperature_typed: bool = False
+    """Put by a client, so it outlasts the measurement that it was put beside."""
     fwhm_nm: float | None = Field(None, gt=0)
     splitting_nm: float | None = Field(None, gt=0)
     measured: bool = False
+    unconfirmed: bool = False
+    """Typed by a client, so it is doubted if it lies far from the last measured one."""
     lost: bool = False
     set_at: str = ""
     axis_id: str | None = None
     """The wavelength axis in force when it was set; None for that of the configuration."""
+    spectrometer: str = ""
+    device_span_nm: Span | None = None
 
 
 class LampAxis(Model):
@@ -73,8 +78,8 @@ class LampAxis(Model):
 
     calibration: str
     """The text of the calibration file."""
-    device_span_nm: Annotated[tuple[float, float], Field(strict=False)] | None
-    """Where the spectrometer's own axis began and ended then. It changes when a grating moves."""
+    device_span_nm: Span | None
+    spectrometer: str = ""
 
 
 class Settings(Model):
@@ -87,12 +92,15 @@ class Settings(Model):
     auto_exposure: bool = False
     auto_exposure_min_s: Seconds = 0.001
     auto_exposure_max_s: Seconds = 10.0
+    max_frame_age_s: float | None = Field(60.0, gt=0)
 
     laser_setpoint_mw: float = Field(1.0, ge=0)
 
     sensor: Sensor = Field(Sensor.RUBY, strict=False)
-    scale: dict[Annotated[Sensor, Field(strict=False)], str] = {}
-    reference: dict[Annotated[Sensor, Field(strict=False)], Reference] = {}
+    scale: dict[SensorKey, str] = {}
+    reference: dict[SensorKey, Reference] = {}
+    earlier_references: dict[SensorKey, list[Reference]] = {}
+    """The newest first."""
     temperature_k: Kelvin = 296.0
     temperature_err_k: float = Field(0.0, ge=0, le=1000)
     temperature_source: TemperatureSource | None = Field(None, strict=False)
@@ -106,9 +114,13 @@ class Settings(Model):
     pressure_lolo_gpa: float | None = None
     pressure_hysteresis_gpa: float = Field(0.05, ge=0)
     pressure_drop_gpa: float = Field(5.0, ge=0)
+    pressure_err_limit_gpa: float | None = Field(None, gt=0)
 
     record: bool = False
     sample_name: str = Field("", max_length=60)
+
+    unchecked: bool = False
+    """The saved settings were lost, and nobody has yet confirmed those that took their place."""
 
     @field_validator("temperature_model")
     @classmethod
@@ -121,6 +133,12 @@ class Settings(Model):
     def sensor_reference(self) -> Reference:
         """The reference of the sensor in use."""
         return self.reference.get(self.sensor) or Reference()
+
+    @property
+    def limits_gpa(self) -> tuple[float | None, ...]:
+        """HiHi, LoLo, High and Low: the graver first."""
+        major = (self.pressure_hihi_gpa, self.pressure_lolo_gpa)
+        return (*major, self.pressure_high_gpa, self.pressure_low_gpa)
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A validated copy. It remembers which fields were ever given."""

@@ -9,8 +9,8 @@ import numpy as np
 from ruby_calibration.arrays import FloatArray
 from ruby_calibration.fit import combine_exposures
 from ruby_hardware.devices import AbortedError, Frame, InstrumentError, Spectrometer
-from ruby_ioc.station.reading import Exposure
-from ruby_ioc.station.settings import RequestError
+from ruby_ioc.station.frame import Exposure
+from ruby_ioc.station.threads import RequestError
 
 MAX_PIXELS = 16384
 
@@ -27,7 +27,7 @@ class Detector:
         self.due_s = math.inf
         """On the monotonic clock. If the loop is not heard of by then, it has stalled."""
 
-    def allow(self, duration_s: float) -> None:
+    def extend_deadline(self, duration_s: float) -> None:
         """Tell the watchdog how long the next step may take."""
         self.due_s = time.monotonic() + duration_s + _GRACE_S
 
@@ -57,9 +57,9 @@ class Detector:
     def _acquire(self, exposure_s: float) -> Frame:
         if self.abort.is_set():
             raise AbortedError
-        self.allow(self.spectrometer.longest_acquire_s(exposure_s))
+        self.extend_deadline(self.spectrometer.longest_acquire_s(exposure_s))
         frame = self.spectrometer.acquire(exposure_s, self.abort)
-        self.allow(1.5)
+        self.extend_deadline(1.5)
         if not 2 <= frame.counts.size <= MAX_PIXELS:
             raise InstrumentError(f"it sent {frame.counts.size} pixels, not 2 to {MAX_PIXELS}")
         return frame

@@ -1,0 +1,69 @@
+"""What is known of one frame before any setting is applied to it."""
+
+from dataclasses import dataclass
+from math import isclose, nan
+
+import numpy as np
+
+from ruby_calibration.arrays import FloatArray
+from ruby_ioc.station.meters.poller import Sample
+from ruby_ioc.station.settings.resolve import Optics
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Exposure:
+    """`NumExposures` exposures, averaged, and what held while they lasted."""
+
+    time_s: float
+    """Unix time at which the first was asked for."""
+    exposure_s: float
+    counts: FloatArray
+    device_nm: FloatArray | None
+    full_scale_counts: float | None
+    dark: "Exposure | None" = None
+
+    started_s: float = nan
+    """On the monotonic clock, as is `ended_s`."""
+    ended_s: float = nan
+    spectrometer: str = ""
+    sample_name: str = ""
+    """At the start."""
+    laser_power_mw: float = nan
+    """The highest."""
+    laser_failed: bool = False
+    """It was tripped or lost at some time."""
+    laser_emitted: bool = False
+    laser_ended_off: bool = False
+    thermometer: Sample[float] = Sample()
+    """The mean."""
+    temperature_swing_k: float = 0.0
+    """Half of the thermometer's range."""
+
+    @property
+    def optics(self) -> Optics:
+        """What it was taken with."""
+        nm = self.device_nm
+        return Optics(self.spectrometer, None if nm is None else (float(nm[0]), float(nm[-1])))
+
+
+def same_exposure_time(one_s: float, other_s: float) -> bool:
+    """As nearly as a dark frame needs it."""
+    return isclose(one_s, other_s, rel_tol=1e-3)
+
+
+def suits(dark: Exposure, exposure: Exposure) -> bool:
+    """Whether a dark frame belongs to this exposure."""
+    same_pixels = dark.counts.shape == exposure.counts.shape
+    return same_pixels and same_exposure_time(dark.exposure_s, exposure.exposure_s)
+
+
+def subtract_dark(exposure: Exposure, dark: Exposure | None) -> tuple[FloatArray, float | None]:
+    """The counts and their full scale. Clipped pixels stay level, so that the fit sees them."""
+    if dark is None:
+        return exposure.counts, exposure.full_scale_counts
+    counts = exposure.counts - dark.counts
+    if exposure.full_scale_counts is None:
+        return counts, None
+    full_scale = exposure.full_scale_counts - float(np.nanmedian(dark.counts))
+    counts[exposure.counts >= exposure.full_scale_counts] = full_scale
+    return counts, full_scale

@@ -1,0 +1,1 @@
+"""The laser guard, and what it knows."""

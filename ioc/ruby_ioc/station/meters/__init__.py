@@ -1,0 +1,1 @@
+"""The instruments that are only read: power meter, thermometer, manganin and quartz gauges."""

@@ -1,0 +1,92 @@
+"""The ways in which λ0 changes. Each gives the settings to change, or raises `RequestError`."""
+
+from datetime import datetime
+from typing import Any
+
+from ruby_calibration.optical.temperature import ROOM_K
+from ruby_ioc.station.settings.model import Origin, Reference
+from ruby_ioc.station.settings.resolve import ResolvedSettings
+from ruby_ioc.station.threads import RequestError
+
+Changes = dict[str, Any]
+
+_REMEMBERED = 10
+
+
+def stamped(setup: ResolvedSettings, **fields: Any) -> Reference:
+    """A new reference, tied to the wavelengths that are in use."""
+    now = datetime.now().astimezone().isoformat(timespec="seconds")
+    return Reference(
+        **fields, set_at=now, axis_id=setup.axis.id, spectrometer=setup.optics.spectrometer
+    )
+
+
+def typed(setup: ResolvedSettings, position: float) -> Changes:
+    """Nothing that was measured with the λ0 before it carries over, its temperature included."""
+    old = setup.settings.sensor_reference
+    if position == old.position and setup.origin in (Origin.MEASURED, Origin.TYPED):
+        # A client that restores what it read.
+        return {} if old.measured else _amended(setup, error=0.0)
+    keep = old.temperature_typed or not old.measured
+    temperature_k = old.temperature_k if keep else ROOM_K
+    return replaced(
+        setup, stamped(setup, position=position, temperature_k=temperature_k, unconfirmed=True)
+    )
+
+
+def with_error(setup: ResolvedSettings, error: float) -> Changes:
+    """A typed error."""
+    return _amended(setup, error=error)
+
+
+def with_temperature(setup: ResolvedSettings, kelvin: float) -> Changes:
+    """A typed temperature."""
+    return _amended(setup, temperature_k=kelvin, temperature_typed=True)
+
+
+def _amended(setup: ResolvedSettings, **fields: Any) -> Changes:
+    settings = setup.settings
+    reference = settings.sensor_reference.model_dump() | fields
+    return {"reference": {**settings.reference, settings.sensor: reference}}
+
+
+def replaced(setup: ResolvedSettings, new: Reference) -> Changes:
+    """The old one is kept for `undone`; the last measured one, however many are typed after it."""
+    earlier = [each for each in setup.references if not each.lost]
+    kept = [
+        each for i, each in enumerate(earlier) if i < _REMEMBERED or each is setup.last_measured
+    ]
+    return _changes(setup, new, *kept)
+
+
+def undone(setup: ResolvedSettings) -> Changes:
+    """Back to the one before."""
+    if not (earlier := setup.references[1:]):
+        raise RequestError(f"{setup.settings.sensor} has no earlier Lambda0")
+    return _changes(setup, *earlier)
+
+
+def confirmed(setup: ResolvedSettings) -> Changes:
+    """A typed λ0 that is doubted for its distance."""
+    if not (setup.origin is Origin.TYPED and setup.reference_doubt):
+        raise RequestError("no reference is waiting to be confirmed")
+    return _amended(setup, unconfirmed=False)
+
+
+def with_scale(setup: ResolvedSettings, name: str) -> Changes:
+    """Like λ0, the scale is kept for each sensor."""
+    return {"scale": {**setup.settings.scale, setup.settings.sensor: name.strip()}}
+
+
+def describe(setup: ResolvedSettings) -> str:
+    """The λ0 in force."""
+    gauge, unit = setup.gauge, setup.settings.sensor.unit
+    return f"{gauge.zero_position:.4f} {unit} at {gauge.reference_temperature_k:.1f} K"
+
+
+def _changes(setup: ResolvedSettings, new: Reference, *earlier: Reference) -> Changes:
+    settings = setup.settings
+    return {
+        "reference": {**settings.reference, settings.sensor: new},
+        "earlier_references": {**settings.earlier_references, settings.sensor: list(earlier)},
+    }
