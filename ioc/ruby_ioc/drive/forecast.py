@@ -1,204 +1,217 @@
 """Where the pressure will settle if the load is left alone.
 
-Most of a step's effect arrives with a lag of seconds, and a share creeps in over minutes. Neither
-time nor the share is known, so a grid of candidate cells covers them all. Each candidate has a
-Kalman filter, and a weight for how well it has predicted the frames. The size of each step's effect
-is left open, so that a dead zone, a slip or a rising gain does not pass for creep.
+Load raises the pressure by a gain. After a delay, most of the rise arrives with a lag of seconds,
+and a share creeps in over minutes. None of these is known, so a grid of candidate cells covers them
+all. Each candidate has a Kalman filter, and a weight for how well it has predicted the frames.
+Loads and pressures are signed so that the move goes up.
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import brentq
+from scipy.special import ndtr
 
 Floats = NDArray[np.float64]
 
-DEAD_TIME_S = 1.6
-"""After a ramp, until the cell has surely felt all of it."""
-
-_LAGS_S = np.geomspace(0.5, 10.0, 14)
-_CREEP_SHARES = np.array([0.005, 0.02, 0.035, 0.05, 0.07, 0.1, 0.135, 0.17, 0.21, 0.26, 0.32, 0.4])
-_CREEP_TIMES_S = np.array([14.0, 22.0, 32.0, 46.0, 66.0, 95.0, 140.0, 200.0, 280.0])
-_LAG_S, _SHARE, _CREEP_S = (
-    axis.ravel() for axis in np.meshgrid(_LAGS_S, _CREEP_SHARES, _CREEP_TIMES_S)
+_DELAY_S, _LAG_S, _SHARE, _CREEP_S = (
+    axis.ravel()
+    for axis in np.meshgrid(
+        [0.2, 0.9, 1.7],
+        [0.4, 0.9, 1.6, 2.5, 3.6, 5.0, 7.0, 10.0],
+        [0.005, 0.03, 0.06, 0.1, 0.15, 0.21, 0.29, 0.4],
+        [15.0, 28.0, 50.0, 85.0, 135.0, 200.0, 300.0],
+    )
 )
-_TYPICAL_DELAY_S = 0.8
-_SLACK = 0.1  # How far, as a share, a real cell's decay may stray from its nearest candidate's.
-_WANDER_GPA = 2e-4  # In a second: the gauge and the cell are never quite still.
-_AT_START_GPA = 0.01  # What may still be on its way from before the move.
-_SURPRISE_SIGMAS = 4.0
-_SURPRISE_MEMORY = 0.8
+_TIMES_S = np.array([_LAG_S, _CREEP_S])
+_SHARES = np.array([1 - _SHARE, _SHARE])
 
-# The state is the pressure now, and the parts that lag and creep will still add to it.
-_NOW, _LAGGING, _CREEPING = range(3)
+# The state: the pressure now, the parts that lag and creep will still add to it, and the gain.
+_NOW, _LAGGING, _CREEPING, _GAIN = range(4)
+
+# How far a real cell may stray from its nearest candidate, as standard deviations.
+_DELAY_SIGMA_S = 0.35
+_TIMING_SHARE = 0.1
+_CREEP_SHARE = 0.2
+_GAIN_SHARE = 0.12  # Over a rise of 1 GPa.
+_ROUGHNESS_GPA = 0.01  # Over a rise of 1 GPa.
+_WANDER_GPA = 2e-4  # In a second.
+_AT_START_GPA = 0.01  # What may still be on its way from before the move.
+
+_MEMORY_GPA = 4.0  # A gasket changes as it thins, so evidence fades over this rise.
+_PUZZLE_SIGMAS = 3.5
+_SURPRISE_MEMORY = 0.8
+_SURPRISE = 6.3  # Two readings 4σ off, or many that are 1.3σ off to one side.
 
 
 class Estimate(NamedTuple):
-    """A pressure in GPa, with bounds that need not be symmetric."""
+    """A value, with bounds that need not be symmetric."""
 
     low: float
     mean: float
     high: float
 
 
-@dataclass(frozen=True)
-class Belief:
-    """The candidates' weights, and what each expects still to come."""
-
-    time_s: float
-    log_weights: Floats
-    to_come: Floats
-    covariance: Floats
-
-
-def prior(*, slow_creep: bool) -> Floats:
-    """The log weights of a cell not yet seen, with or without creep that is large or slow."""
-    slow = (_CREEP_S > 70) | (_SHARE > 0.11)
-    # Slight creep that lasts for minutes takes as long to rule out, and adds little.
-    unusual = ((_CREEP_S > 70) & (_SHARE < 0.11)) | (_CREEP_S > 250) | (_LAG_S > 7)
-    return np.where(unusual, -3.0, 0.0) + np.where(slow, 0.0 if slow_creep else -25.0, 0.0)
+def _prior(*, slow_creep: bool) -> Floats:
+    """The log weights of a cell not yet seen: most creep a little and briefly, and some a lot."""
+    ordinary = (_SHARE < 0.08) & (_CREEP_S < 70)
+    creeping = (_SHARE > 0.12) & (_CREEP_S > 30)
+    extremes = np.sum([_LAG_S > 7, _CREEP_S > 250, _SHARE > 0.35], axis=0)
+    others = np.where(creeping, -0.5, -2.0) - (0.0 if slow_creep else 8.0)
+    log_weights: Floats = np.where(ordinary, 0.0, others) - 3.0 * extremes
+    return log_weights
 
 
 class Forecast:
-    """Follows one move. All pressures are signed so that the move goes up."""
+    """Follows one cell as it is loaded."""
 
-    def __init__(self, time_s: float, pressure_gpa: float, log_weights: Floats) -> None:
-        self._time_s = time_s
-        self._log_weights = log_weights.copy()
-        self._weights = _normalised(log_weights)
-        self._state = np.zeros((3, _LAG_S.size))
+    def __init__(self, time_s: float, pressure_gpa: float) -> None:
+        self.time_s = time_s
+        self.puzzled = False
+        """The last reading was far from the forecast."""
+        self._state = np.zeros((4, _LAG_S.size))
         self._state[_NOW] = pressure_gpa
-        self._covariance = np.zeros((3, 3, _LAG_S.size))
-        self._covariance[_NOW, _NOW] = 1.0
-        self._covariance[_LAGGING, _LAGGING] = _AT_START_GPA**2
-        self._covariance[_CREEPING, _CREEPING] = _AT_START_GPA**2
+        self._covariance = np.zeros((4, 4, _LAG_S.size))
+        self.doubt(1.0, _AT_START_GPA, _AT_START_GPA)
+        self._evidence = np.zeros(_LAG_S.size)
+        self._unfelt: list[tuple[float, float]] = []
         self._surprise = 0.0
+        self.expect(slow_creep=True)
 
-    def belief(self) -> Belief:
-        """What the next move may start from."""
-        to_come, covariance = self._state[1:].copy(), self._covariance[1:, 1:].copy()
-        return Belief(self._time_s, self._log_weights.copy(), to_come, covariance)
+    def expect(self, *, slow_creep: bool) -> None:
+        """Say whether to allow for large or slow creep before it shows."""
+        self._prior = _prior(slow_creep=slow_creep)
+        self._weigh()
 
-    def resume(self, belief: Belief, sign: float) -> None:
-        """Start from an earlier move's belief; `sign` is −1 if that went the other way."""
-        # A gasket changes as it thins, so old evidence counts for half.
-        self._log_weights = (self._log_weights + belief.log_weights) / 2
-        self._weights = _normalised(self._log_weights)
-        left = np.exp(-max(self._time_s - belief.time_s, 0) / np.array([_LAG_S, _CREEP_S]))
-        self._state[1:] = sign * belief.to_come * left
-        self._covariance[1:, 1:] = belief.covariance * left * left[:, None]
-        self._covariance[_CREEPING, _CREEPING] += (_AT_START_GPA / 2) ** 2
+    def doubt(self, now_gpa: float, lagging_gpa: float, creeping_gpa: float) -> None:
+        """Allow each part of the pressure to be off by so much more."""
+        for part, sigma in enumerate((now_gpa, lagging_gpa, creeping_gpa)):
+            self._covariance[part, part] += sigma**2
+
+    def forget_gain(self, sigma: float) -> None:
+        """From here on, the gain may be anything of about that size."""
+        self._state[_GAIN] = self._covariance[_GAIN] = self._covariance[:, _GAIN] = 0.0
+        self._covariance[_GAIN, _GAIN] = sigma**2
+
+    def add_load(self, began_s: float, seconds: float, load: float) -> None:
+        """Note that so much load went on evenly."""
+        pieces = min(math.floor(4 * seconds) + 1, 40)
+        for piece in range(pieces):
+            self._unfelt.append((began_s + seconds * (piece + 0.5) / pieces, load / pieces))
 
     def advance(self, time_s: float) -> None:
-        """Let lag and creep act until then."""
-        seconds, self._time_s = time_s - self._time_s, time_s
-        for part, time_constant_s in ((_LAGGING, _LAG_S), (_CREEPING, _CREEP_S)):
-            arrives = -np.expm1(-seconds / time_constant_s)
-            arrived = arrives * self._state[part]
-            for array in (self._state, self._covariance, self._covariance.swapaxes(0, 1)):
-                moved = arrives * array[part]
-                array[_NOW] += moved
-                array[part] -= moved
-            self._blur_timing(part, (_SLACK * arrived * (1 - arrives)) ** 2)
-        self._covariance[_NOW, _NOW] += _WANDER_GPA**2 * seconds
+        """Let lag, creep and load act until then."""
+        self._relax(time_s - self.time_s)
+        if self._unfelt:
+            self._bear(time_s)
+        self.time_s = time_s
 
-    def add_step(self, began_s: float, ended_s: float, size_gpa: float, seen_gpa: float) -> None:
-        """Allow for a ramp whose effect is about `size_gpa` or less; `seen_gpa` is read now."""
-        lagging = (1 - _SHARE) * self._left(began_s, ended_s, _LAG_S)
-        creeping = _SHARE * self._left(began_s, ended_s, _CREEP_S)
-        parts = np.array([1 - lagging - creeping, lagging, creeping])
-        effect_gpa = np.abs(seen_gpa - self._state[_NOW]) / parts[_NOW]
-        size_gpa = max(size_gpa, float(self._weights @ effect_gpa))
-        self._covariance += parts * parts[:, None] * size_gpa**2
-        # The delay is not known either, which matters most where the lag is short.
-        self._blur_timing(_LAGGING, (effect_gpa * lagging * (_SLACK + 0.6 / _LAG_S)) ** 2)
-
-    def observe(self, pressure_gpa: float, variance: float) -> None:
-        """Weigh the candidates by a reading, and correct each of them."""
+    def observe(self, pressure_gpa: float, variance: float, *, weigh: bool) -> bool:
+        """Correct each candidate by a reading, and say whether the cell has done something new."""
+        # The delay is known only roughly, so a reading says less while the pressure moves fast.
+        slopes = self._state[_LAGGING] / _LAG_S
+        variance += _DELAY_SIGMA_S**2 * float(self._weights @ slopes**2)
         miss = pressure_gpa - self._state[_NOW]
+        mean_miss, sigma = self._moments(miss, self._covariance[_NOW, _NOW] + variance)
+        self.puzzled = abs(mean_miss) > _PUZZLE_SIGMAS * sigma
+        self._surprise = _SURPRISE_MEMORY * self._surprise + min(max(mean_miss / sigma, -4), 4)
+        if surprised := abs(self._surprise) > _SURPRISE:
+            self._surprise = 0.0
+            self.doubt(mean_miss, 4 * mean_miss, 2 * mean_miss)
+        elif self.puzzled:  # One such reading may be the gauge's mistake.
+            return False
         spread = self._covariance[_NOW, _NOW] + variance
-        self._allow_for_surprise(miss, spread)
-        spread = self._covariance[_NOW, _NOW] + variance
-        # Heavy tails, so that one odd reading cannot rule out the true candidate.
-        self._log_weights -= 0.5 * np.log(spread) + 8 * np.log1p(miss**2 / spread / 15)
-        self._log_weights -= self._log_weights.max()
-        self._weights = _normalised(self._log_weights)
+        if weigh and not surprised:
+            # Student's t: its heavy tails keep one odd reading from ruling out the true candidate.
+            self._evidence -= 0.5 * np.log(spread) + 8 * np.log1p(miss**2 / spread / 15)
+            self._weigh()
         pull = self._covariance[_NOW] / spread
         self._state += pull * miss
         self._covariance -= pull * pull[:, None] * spread
+        return surprised
 
     def now(self, sigmas: float) -> Estimate:
         """The present pressure."""
-        mean = float(self._weights @ self._state[_NOW])
-        variances = self._covariance[_NOW, _NOW] + (self._state[_NOW] - mean) ** 2
-        margin = sigmas * math.sqrt(self._weights @ variances)
-        return Estimate(mean - margin, mean, mean + margin)
+        mean, sigma = self._moments(self._state[_NOW], self._covariance[_NOW, _NOW])
+        return Estimate(mean - sigmas * sigma, mean, mean + sigmas * sigma)
 
     def settled(self, sigmas: float) -> Estimate:
-        """The pressure in the end, with bounds as sure as so many σ of a normal distribution."""
-        likely = self._weights > 1e-7
-        weights, means = self._weights[likely], self.ends()[likely]
-        variances = self._covariance[:, :, likely].sum(axis=(0, 1))
-        mean = float(weights @ means)
-        # Chernoff's bound, which is exact for one candidate and heeds an unlikely, distant one.
-        slopes = sigmas / math.sqrt(weights @ (variances + (means - mean) ** 2)) * _SLOPES
-        powers = slopes * (means - mean) + slopes**2 * variances / 2
-        top = powers.max(axis=1)
-        margins = top + np.log(np.exp(powers - top[:, None]) @ weights) + sigmas**2 / 2
-        below, above = (margins / np.abs(slopes[:, 0])).reshape(2, -1).min(axis=1)
-        return Estimate(mean - float(below), mean, mean + float(above))
+        """The pressure in the end."""
+        variances = self._covariance[:_GAIN, :_GAIN].sum(axis=(0, 1))
+        return self._estimate(self._state[:_GAIN].sum(axis=0), variances, sigmas)
 
-    def ends(self) -> Floats:
-        """Where each candidate settles."""
-        ends: Floats = self._state.sum(axis=0)
-        return ends
-
-    def variance(self) -> float:
-        """Of a candidate's end, on average."""
-        return float(self._weights @ self._covariance.sum(axis=(0, 1)))
-
-    def rise_since(self, ends: Floats) -> tuple[float, float]:
-        """How far the end has moved from those earlier ones, and the variance among candidates."""
-        rises = self.ends() - ends
-        mean = float(self._weights @ rises)
-        return mean, float(self._weights @ (rises - mean) ** 2)
+    def gain(self, sigmas: float) -> Estimate:
+        """GPa for each unit of load, creep included."""
+        return self._estimate(self._state[_GAIN], self._covariance[_GAIN, _GAIN], sigmas)
 
     def seconds_until(self, to_come_gpa: float) -> float:
         """How long until no more than that is still to come."""
-        waits = np.log(np.maximum(self._state[1:] / to_come_gpa, 1)) * [_LAG_S, _CREEP_S]
+        waits = np.log(np.maximum(self._state[_LAGGING:_GAIN] / to_come_gpa, 1)) * _TIMES_S
         return float(self._weights @ waits.max(axis=0))
 
-    def _left(self, began_s: float, ended_s: float, time_constant_s: Floats) -> Floats:
-        """The share of an even ramp that has yet to pass through a first-order lag."""
-        length = max(ended_s - began_s, 1e-3) / time_constant_s
-        since = (self._time_s - ended_s - _TYPICAL_DELAY_S) / time_constant_s
-        left: Floats = -np.expm1(-length) / length * np.exp(-since)
-        return left
+    def _linear_parts(self) -> tuple[Floats, ...]:
+        """What a linear change acts on: the state, and the covariance's rows and columns."""
+        return self._state, self._covariance, self._covariance.swapaxes(0, 1)
 
-    def _blur_timing(self, part: int, variance: Floats) -> None:
-        """Doubt how much of a part has arrived, but not the sum."""
-        self._covariance[_NOW, _NOW] += variance
-        self._covariance[part, part] += variance
-        self._covariance[_NOW, part] -= variance
-        self._covariance[part, _NOW] -= variance
+    def _relax(self, seconds: float) -> None:
+        covariance, arrivals = self._covariance, -np.expm1(-seconds / _TIMES_S)
+        for part, arrives in zip((_LAGGING, _CREEPING), arrivals, strict=True):
+            for array in self._linear_parts():
+                moved = arrives * array[part]
+                array[_NOW] += moved
+                array[part] -= moved
+            # Doubt how much has arrived, but not the sum.
+            timing = (_TIMING_SHARE * arrives * self._state[part]) ** 2
+            covariance[_NOW, _NOW] += timing
+            covariance[part, part] += timing
+            covariance[_NOW, part] -= timing
+            covariance[part, _NOW] -= timing
+        creeping = _CREEP_SHARE * self._state[_CREEPING]
+        covariance[_CREEPING, _CREEPING] += creeping**2 * arrivals[1]
+        covariance[_NOW, _NOW] += _WANDER_GPA**2 * seconds
 
-    def _allow_for_surprise(self, miss: Floats, spread: Floats) -> None:
-        """When readings keep to one side of the forecast, something new is under way."""
-        mean = float(self._weights @ miss)
-        sigma = math.sqrt(self._weights @ (spread + (miss - mean) ** 2))
-        self._surprise = _SURPRISE_MEMORY * self._surprise + mean / sigma
-        if abs(self._surprise) * math.sqrt(1 - _SURPRISE_MEMORY**2) > _SURPRISE_SIGMAS:
-            self._surprise = 0.0
-            for part, scale in ((_NOW, 1), (_LAGGING, 3), (_CREEPING, 10)):
-                self._covariance[part, part] += (scale * mean) ** 2
+    def _bear(self, time_s: float) -> None:
+        """Add the effect of the load that each candidate comes to feel by then."""
+        load, to_come = np.zeros_like(_LAG_S), np.zeros_like(_TIMES_S)
+        for added_s, piece in self._unfelt:
+            felt_s = added_s + _DELAY_S
+            felt = piece * ((self.time_s < felt_s) & (felt_s <= time_s))
+            load += felt
+            to_come += felt * _SHARES * np.exp(np.minimum(felt_s - time_s, 0) / _TIMES_S)
+        self._unfelt = [each for each in self._unfelt if each[0] + _DELAY_S.max() > time_s]
+        shared_out = np.vstack([load - to_come.sum(axis=0), to_come])
+        for array in self._linear_parts():
+            for part, share in enumerate(shared_out):
+                array[part] += share * array[_GAIN]
+        gain = abs(float(self._weights @ self._state[_GAIN]))
+        roughness = _ROUGHNESS_GPA**2 * gain / np.maximum(load, 1e-12)
+        self._covariance[:_GAIN, :_GAIN] += shared_out * shared_out[:, None] * roughness
+        self._covariance[_GAIN, _GAIN] += (_GAIN_SHARE * gain) ** 2 * gain * load
+        self._evidence *= math.exp(-gain * float(self._weights @ load) / _MEMORY_GPA)
 
+    def _weigh(self) -> None:
+        self._evidence -= self._evidence.max()
+        weights = np.exp(np.maximum(self._prior + self._evidence, -100))
+        self._weights: Floats = weights / weights.sum()
 
-_SLOPES = np.outer([-1, 1], [0.15, 0.3, 0.5, 0.75, 1.0]).reshape(-1, 1)
+    def _moments(self, means: Floats, variances: Floats) -> tuple[float, float]:
+        """The mean and the standard deviation over all candidates."""
+        mean = float(self._weights @ means)
+        return mean, math.sqrt(self._weights @ (variances + (means - mean) ** 2))
 
+    def _estimate(self, means: Floats, variances: Floats, sigmas: float) -> Estimate:
+        """Over all candidates, with bounds as sure as so many σ of a normal distribution."""
+        likely = self._weights > 1e-6
+        weights, means = self._weights[likely] / self._weights[likely].sum(), means[likely]
+        widths = np.sqrt(np.maximum(variances[likely], 1e-18))
+        least, most = (means - 6 * widths).min(), (means + 6 * widths).max()
 
-def _normalised(log_weights: Floats) -> Floats:
-    weights = np.exp(np.maximum(log_weights - log_weights.max(), -60))
-    normalised: Floats = weights / weights.sum()
-    return normalised
+        def quantile(share: float) -> float:
+            def excess(value: float) -> float:
+                return float(weights @ ndtr((value - means) / widths)) - share
+
+            return float(brentq(excess, least, most, xtol=(most - least) / 1000))
+
+        return Estimate(quantile(ndtr(-sigmas)), float(weights @ means), quantile(ndtr(sigmas)))

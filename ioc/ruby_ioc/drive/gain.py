@@ -1,108 +1,62 @@
-"""What a step may do to the pressure, learnt from the steps before it."""
+"""What a step may do to the pressure. No response means an unknown gain, never a low one."""
 
 import math
-from collections import deque
-from typing import NamedTuple
 
-from ruby_ioc.drive.forecast import Floats, Forecast
+from ruby_ioc.drive.forecast import Estimate, Forecast
 
-_RESPONSE_SIGMAS = 4.0
-_LEAST_RESPONSE_GPA = 0.02
-_SHORT_SPAN_GPA = 0.15
-_LONG_SPAN_GPA = 1.0
+_LEAST_RESPONSE_GPA = 0.01
+_LEAST_SHARE = 0.004  # Of the greatest gain. Less may be a drift that has nothing to do with load.
 _GROWTH_PER_GPA = 0.15  # The gain can rise 2.5-fold over 10 GPa.
-_AFTER_A_STALL = 3.0
-
-
-class _Mark(NamedTuple):
-    load: float
-    ends: Floats
-    variance: float
+_AFTER_A_SURPRISE = 2.0
 
 
 class Gain:
-    """GPa for each unit of load. No response means an unknown gain, never a low one.
+    """Decides when the forecast's gain can be trusted. It is in GPa for each unit of load.
 
-    The step that brings the first response may have been spent mostly in a dead zone, so only the
-    steps after it are measured. Loads and pressures are signed so that the move goes up.
+    The step that brings a response may have been spent mostly in a dead zone, or have set off a
+    slip, so only the steps after it are measured.
     """
 
-    def __init__(self, assumed: float) -> None:
+    def __init__(self, greatest: float) -> None:
         self.best = math.nan
-        self.responded_at = math.nan
+        self.high = greatest
+        """What a step is sized by."""
+        self.measuring = False
+        self.responded_at = -math.inf
         """The load at which the pressure was last seen to follow."""
-        self._unknown = assumed
-        self._high = math.nan
-        self._in_contact = False
-        self._anchor: _Mark | None = None
-        self._marks: deque[_Mark] = deque(maxlen=40)
+        self._greatest = self._if_lost = greatest
+        self._before_loss = 0.0
+        self._anchor_gpa = math.nan
+        self._responded = False
 
-    def resume(self, best: float, high: float) -> None:
-        """Start in contact, with an earlier move's gain."""
-        self.best, self._high, self._in_contact = best, high, True
+    def step_for(self, room_gpa: float, gap_gpa: float) -> float:
+        """The largest step that surely fits the room, and is not expected to exceed the gap."""
+        fits = room_gpa / (self.high * (1 + _GROWTH_PER_GPA * room_gpa / 2))
+        return min(fits, gap_gpa / (self.high if math.isnan(self.best) else self.best))
 
-    @property
-    def high(self) -> float:
-        """An upper bound on the measured gain; NaN while the cell does not respond."""
-        return self._high if self._in_contact else math.nan
+    def watch(self, load: float, now: Estimate) -> None:
+        """Note whether the pressure has followed the load."""
+        if now.low > self._anchor_gpa + _LEAST_RESPONSE_GPA:
+            self._anchor_gpa, self.responded_at, self._responded = now.high, load, True
+        elif math.isnan(self._anchor_gpa):
+            self._anchor_gpa = now.high
 
-    def step_for(self, room_gpa: float) -> float:
-        """The largest step that cannot add more than that."""
-        if math.isnan(self.high):
-            return room_gpa / self._unknown
-        return room_gpa / (self.high * (1 + _GROWTH_PER_GPA * min(room_gpa, 4) / 2))
-
-    def effect_of(self, step: float) -> float:
-        """About the most that a step adds."""
-        return step * (self._unknown if math.isnan(self.high) else self.high)
-
-    def mark(self, load: float, forecast: Forecast) -> None:
-        """Note where things stand, just before a step."""
-        mark = _Mark(load, forecast.ends(), forecast.variance())
-        if self._anchor is None or self._responded(forecast, self._anchor):
-            self._in_contact |= self._anchor is not None
-            self._anchor, self.responded_at = mark, load
-        if self._in_contact:
-            self._marks.append(mark)
-
-    def has_responded(self, forecast: Forecast) -> bool:
-        """Whether the pressure has followed since `responded_at`."""
-        return self._anchor is not None and self._responded(forecast, self._anchor)
-
-    def measure(self, load: float, forecast: Forecast) -> None:
-        """Update the gain from the response so far."""
-        if not self._marks or self._anchor is None:
+    def measure(self, forecast: Forecast, sigmas: float) -> None:
+        """Before a step: take the forecast's gain if it is clear, or begin to measure it."""
+        if not self.measuring:
+            forecast.forget_gain(self.high / 2.5)
+            self.measuring = self._responded
             return
-        rise, sigma = _rise(forecast, self._anchor)
-        if rise + 3 * sigma < 0.4 * self.best * (load - self._anchor.load):
-            self._stall()
-            return
-        spans = [self._span(load, forecast, gpa) for gpa in (_SHORT_SPAN_GPA, _LONG_SPAN_GPA)]
-        best, high = spans[0][0], max(high for _, high in spans)
-        if high < 2 * best:
-            self.best, self._high = best, high
-        elif best > 0 and math.isnan(self.best) and self.has_responded(forecast):
-            self._high = min(high, self._unknown)
+        low, best, high = forecast.gain(sigmas)
+        if low > max(high / 4, _LEAST_SHARE * self._greatest):
+            # A cell that seems softer after a surprise may only be stuck.
+            self.best, self.high = best, max(high, self._before_loss)
+            self._if_lost = max(min(_AFTER_A_SURPRISE * self.high, self._greatest), self.high)
 
-    def _span(self, load: float, forecast: Forecast, least_gpa: float) -> tuple[float, float]:
-        """The gain and its bound over the last steps that together added at least so much."""
-        for mark in reversed(self._marks):
-            rise, sigma = _rise(forecast, mark)
-            if rise > max(least_gpa, 10 * sigma):
-                break
-        added = load - mark.load
-        return rise / added, (rise + 2 * sigma) / added * (1 + _GROWTH_PER_GPA * max(rise, 0) / 2)
-
-    def _stall(self) -> None:
-        self._unknown = max(min(self._unknown, _AFTER_A_STALL * self._high), self._high)
-        self._in_contact, self._high, self.best = False, math.nan, math.nan
-        self._marks.clear()
-
-    def _responded(self, forecast: Forecast, since: _Mark) -> bool:
-        rise, sigma = _rise(forecast, since)
-        return rise > max(_RESPONSE_SIGMAS * sigma, _LEAST_RESPONSE_GPA)
-
-
-def _rise(forecast: Forecast, since: _Mark) -> tuple[float, float]:
-    rise, variance = forecast.rise_since(since.ends)
-    return rise, math.sqrt(variance + since.variance + forecast.variance())
+    def lose(self, forecast: Forecast) -> None:
+        """The cell has stalled, slipped or come into contact."""
+        if not math.isnan(self.best):
+            self._before_loss = self.best
+        self.measuring = self._responded = False
+        self.best, self.high = math.nan, self._if_lost
+        forecast.forget_gain(self.high / 2.5)

@@ -64,3 +64,37 @@ class Limits:
                 f"contact_load must lie between {self.min_load:g} and max_load, "
                 f"not at {self.contact_load}"
             )
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a move is asked to do."""
+
+    target_gpa: float
+    tolerance_gpa: float
+    approach: Approach
+    limits: Limits
+
+    def __post_init__(self) -> None:
+        highest_gpa = self.limits.max_pressure_gpa
+        if not 0 <= self.target_gpa <= highest_gpa:
+            raise InputError(
+                f"the target must be from 0 to {highest_gpa:g} GPa, not {self.target_gpa:g}"
+            )
+        if not 0 < self.tolerance_gpa < math.inf:
+            raise InputError(f"the tolerance must be above 0 GPa, not {self.tolerance_gpa:g}")
+
+
+@dataclass
+class Progress:
+    """What a move has to tell."""
+
+    result: Result | None = None
+    message: str = "Measuring the pressure"
+    pressure_gpa: float = math.nan
+    time_left_s: float = math.nan
+
+    def stop(self, result: Result, message: str) -> None:
+        """End the move, unless it has ended."""
+        if self.result is None:
+            self.result, self.message, self.time_left_s = result, message, 0.0
