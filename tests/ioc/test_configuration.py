@@ -153,7 +153,7 @@ def test_a_sites_own_scale_can_be_chosen_by_name(tmp_path):
 def test_one_instrument_has_one_lock_however_it_is_spelt(tmp_path):
     def laser(**link):
         sections = {"spectrometer": {"driver": "folder"}, "laser": {"driver": "cobolt", **link}}
-        return {"laser": parse_config({"ioc": {"prefix": "X:"}, **sections}).laser}
+        return {"laser": parse_config({"ioc": {"prefix": "X:"}, **sections}).laser.table}
 
     (tmp_path / "by-id").symlink_to(tmp_path / "tty")
     with (

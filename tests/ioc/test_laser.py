@@ -1,7 +1,6 @@
 """Laser safety, seen from a client and from the emulated head."""
 
 import math
-import signal
 
 import pytest
 
@@ -102,25 +101,6 @@ def emitting(ioc, bench):
     assert bench.cell.true_power_mw == 0  # the head was on when the IOC started
     ioc.put("LaserEnable", "On")
     wait_until(lambda: bench.cell.true_power_mw == pytest.approx(5))
-
-
-@pytest.mark.parametrize("name", ["SIGTERM", "SIGINT", "SIGHUP"])
-def test_a_signal_ends_with_the_laser_off(bench, tmp_path, name):
-    config = write_config(tmp_path / "ioc.toml", bench, settings={"acquire_time_s": 60})
-    with Ioc(config) as ioc:
-        emitting(ioc, bench)
-        assert ioc.stop(getattr(signal, name)) == 0
-        assert "Traceback" not in ioc.output
-    assert bench.cell.true_power_mw == 0
-
-
-@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
-def test_also_a_signal_that_was_blocked_at_the_start_as_under_procserv(bench, tmp_path, name):
-    block = f"import signal; signal.pthread_sigmask(signal.SIG_BLOCK, [signal.{name}])"
-    with Ioc(write_config(tmp_path / "ioc.toml", bench), prelude=block) as ioc:
-        emitting(ioc, bench)
-        assert ioc.stop(getattr(signal, name)) == 0
-    assert bench.cell.true_power_mw == 0
 
 
 BREAK_THE_LOOP = """

@@ -35,7 +35,6 @@ def test_settings_survive_a_kill_in_mid_save_and_emission_does_not(tmp_path):
             assert puts[20].wait()
             ioc.stop(signal.SIGKILL)
             completed = sum(bool(put.accepted) for put in puts)
-        assert bench.cell.true_power_mw > 0
 
         with Ioc(config) as ioc:  # under another prefix
             assert {name: ioc.get(f"{name}_RBV") for name in SETTINGS} == SETTINGS

@@ -33,6 +33,8 @@ _DEFAULTS = {
     "PressureLow": math.nan,
     "PressureLoLo": math.nan,
     "PressureHysteresis": 0.05,
+    "PressureErrLimit": math.nan,
+    "MaxFrameAge": math.nan,
     "PressureDropLimit": 0,
     "PressureDropReset": 1,
     "LaserSetpoint": 5,

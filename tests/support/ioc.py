@@ -6,8 +6,10 @@ import signal
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import tomli_w
 
 from tests.support.client import Client
@@ -19,9 +21,12 @@ class Ioc(Client):
     """`ruby-ioc serve ARGS`, and a client for it. Use it in a `with` block.
 
     `prelude` is Python that runs in the process first, to break something on purpose.
+    `launcher` is a command that starts it.
     """
 
-    def __init__(self, *args, prefix=None, web_port=0, prelude="", ready="Try:", **popen):
+    def __init__(
+        self, *args, prefix=None, web_port=0, prelude="", ready="Try:", launcher=(), **popen
+    ):
         super().__init__(prefix or f"T{secrets.token_hex(4)}:")
         self.port = idle_ca_ports.pop(0)
         self._folder = tempfile.TemporaryDirectory()
@@ -32,7 +37,7 @@ class Ioc(Client):
             options += ["--seed", 1]
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-c", program, "serve", *map(str, [*args, *options])],
+                [*launcher, sys.executable, "-c", program, "serve", *map(str, [*args, *options])],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=subprocess.STDOUT,
@@ -73,6 +78,11 @@ class Ioc(Client):
 
     def close(self):
         super().close()
+        if self.process.poll() is None:
+            # Or its backstop would call on a port that may be another test's by then.
+            with suppress(psutil.NoSuchProcess):
+                for child in reversed(psutil.Process(self.process.pid).children(recursive=True)):
+                    child.kill()
         self.process.kill()
         self.process.wait()
         idle_ca_ports.append(self.port)

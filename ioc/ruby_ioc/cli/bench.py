@@ -59,11 +59,12 @@ def emulate(
     import tomli_w
 
     from ruby_hardware.simulation import SimulatedBench
-    from ruby_ioc.service.run import keep_epics_on_loopback, on_stop_signal
+    from ruby_ioc.service.run import keep_epics_on_loopback
+    from ruby_ioc.service.signals import Signals
     from ruby_ioc.service.simulation import document_for
 
     keep_epics_on_loopback()
-    stopped = on_stop_signal()
+    signals = Signals()
     with SimulatedBench(spectrometer, laser, extras or (), seed=seed) as bench:
         bench.cell.pressure_gpa = pressure
         bench.cell.temperature_k = temperature
@@ -71,5 +72,8 @@ def emulate(
         print("# Emulated instruments. This holds while `ruby-ioc emulate` is running.\n")
         print(tomli_w.dumps(document_for(bench)), flush=True)
         print("Emulating. Give that configuration to `ruby-ioc serve`.", file=sys.stderr)
-        while not stopped():
+        while not signals.stop:
+            if signals.suspend:
+                signals.suspend = False
+                signals.stand_still()
             time.sleep(0.1)

@@ -282,7 +282,7 @@ GAUGE = group(
         lambda s: s.setup.origin,
         alarm=_origin_alarm,
         note="Outdated (MINOR) on another axis or spectrometer; Lost (MAJOR) with the settings. "
-        "Typed is MINOR while it waits for ConfirmReference.",
+        "MINOR also while a typed value waits for ConfirmReference.",
         label="Lambda0 source",
         bluesky="lambda0_source",
         configuration=True,

@@ -1,6 +1,5 @@
 """What can be done with the instruments while no IOC is running."""
 
-import time
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -11,6 +10,7 @@ from pydantic import ValidationError
 from ruby_calibration.errors import InputError
 from ruby_hardware import registry
 from ruby_hardware.devices import Laser
+from ruby_ioc.service.backstop import switch_off
 from ruby_ioc.service.config import Config, Instrument, read_document
 from ruby_ioc.service.config import Laser as LaserSection
 from ruby_ioc.service.instruments import build_bench, build_laser, build_site
@@ -18,7 +18,6 @@ from ruby_ioc.service.locks import InUseError, owning_instruments
 from ruby_ioc.station.settings.resolve import resolve
 from ruby_ioc.station.threads import LINK_ERRORS
 
-_OFF_PATIENCE_S = 3.0
 _STATION_KEYS = set(LaserSection.model_fields) - {"driver"}
 
 
@@ -33,7 +32,7 @@ def identify_instruments(config: Config) -> Iterator[dict[str, object]]:
         **{name: getattr(bench, name, None) for name in config.instruments},
         **{name.lower(): gauge for name, gauge in bench.gauges.items()},
     }
-    with owning_instruments(config.instruments):
+    with owning_instruments(config.tables):
         for name, section in config.instruments.items():
             found, identity = True, "worked by hand"
             if driver := drivers[name]:
@@ -75,20 +74,6 @@ def switch_laser_off(path: Path) -> str:
     if laser is None:
         return "the laser is manual: switch it off by hand"
     try:
-        with owning_instruments({"laser": section}):
-            deadline = time.monotonic() + _OFF_PATIENCE_S
-            while (problem := _switch_off(laser)) and time.monotonic() < deadline:
-                time.sleep(0.1)
-            return problem
+        return switch_off(laser, section.table)
     except InUseError as error:
         return f"{error}: put LaserEnable Off there, or stop it"
-
-
-def _switch_off(laser: Laser) -> str:
-    try:
-        with closing(laser):
-            laser.connect()
-            laser.switch_off()
-            return "it still emits" if laser.status().emitting else ""
-    except LINK_ERRORS as error:
-        return str(error) or "the link failed"

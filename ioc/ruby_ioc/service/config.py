@@ -153,6 +153,11 @@ class Config(Model):
         """The sections that name a driver."""
         return {name: section for name, section in self if isinstance(section, Instrument)}
 
+    @property
+    def tables(self) -> dict[str, dict[str, Any]]:
+        """What each of their drivers is given."""
+        return {name: section.table for name, section in self.instruments.items()}
+
     def overridden(self, section: str, **values: Any) -> "Config":
         """With those of the values that were given on the command line."""
         given = {key: value for key, value in values.items() if value is not None}

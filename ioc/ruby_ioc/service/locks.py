@@ -7,12 +7,14 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from ruby_calibration.errors import InputError
 from ruby_hardware import registry
-from ruby_ioc.service.config import Instrument
+
+_HANDOVER_S = 1.0  # a process that is dying, or its backstop, lets go within this
 
 
 class InUseError(InputError):
@@ -36,22 +38,22 @@ def owning_state(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def owning_instruments(sections: Mapping[str, Instrument]) -> Iterator[None]:
+def owning_instruments(tables: Mapping[str, Mapping[str, Any]]) -> Iterator[None]:
     """Among the processes of this computer, whichever user runs them."""
     owners: dict[str, str] = {}
     with ExitStack() as stack:
-        for name, section in sections.items():
-            address = registry.address(section.table)
-            if section.driver == "pv" or not (address or name == "spectrometer"):
+        for name, table in tables.items():
+            driver, address = table["driver"], registry.address(table)
+            if driver == "pv" or not (address or name == "spectrometer"):
                 continue  # any number of IOCs can follow a PV, and a manual laser has no link
-            key = _canonical(address or section.driver)
+            key = _canonical(address or driver)
             if owners.setdefault(key, name) != name:
                 raise InputError(f"{name} and {owners[key]} are both at {address}")
             try:
-                stack.enter_context(FileLock(_lock_path(key), timeout=0, mode=0o666))
+                stack.enter_context(FileLock(_lock_path(key), timeout=_HANDOVER_S, mode=0o666))
             except Timeout:
                 raise InUseError(
-                    f"another IOC is running on the {name} at {address or section.driver}"
+                    f"another IOC is running on the {name} at {address or driver}"
                 ) from None
             except OSError as error:
                 raise InputError(f"cannot lock the {name}: {error}") from None

@@ -1,11 +1,10 @@
 """Runs the IOC until it is told to stop. Every way out switches the laser off."""
 
+import json
 import logging
 import os
-import signal
 import sys
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,18 +14,21 @@ from ruby_hardware import registry
 from ruby_ioc.frontends.epics.server import serving_epics
 from ruby_ioc.frontends.recording.recorder import check_folder, recording
 from ruby_ioc.pvs.table import pv_table
+from ruby_ioc.service.backstop import backstop
 from ruby_ioc.service.config import Config
 from ruby_ioc.service.console import StatusLines, printing_log
 from ruby_ioc.service.instruments import build_bench, build_site
 from ruby_ioc.service.locks import owning_instruments, owning_state
+from ruby_ioc.service.signals import Signals
 from ruby_ioc.station.settings.file import SaveStatus, SettingsFile
 from ruby_ioc.station.settings.model import ImageMode, Settings
 from ruby_ioc.station.settings.resolve import resolve
 from ruby_ioc.station.station import SimulatedCell, Station
+from ruby_ioc.station.threads import RequestError
 
 log = logging.getLogger(__name__)
 
-_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+_FLUSH_S = 0.2  # for the log and the front ends to show that the laser is off
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,19 +40,6 @@ class Options:
     record: bool = False
     """Record from the first frame, whatever was saved."""
     cell: SimulatedCell | None = None
-
-
-def on_stop_signal() -> Callable[[], bool]:
-    """Catch the signals that ask a process to end. Returns whether one has come."""
-    received = []
-    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
-    for number in numbers:
-        # A handler runs between two lines of the main thread, so it must take no lock.
-        signal.signal(number, lambda caught, _: received.append(caught))
-    if hasattr(signal, "pthread_sigmask"):
-        # procServ starts its child with SIGTERM and SIGHUP blocked.
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, numbers)
-    return lambda: bool(received)
 
 
 def keep_epics_on_loopback() -> None:
@@ -73,26 +62,53 @@ def run(config: Config, options: Options) -> int:
         config = config.overridden("recording", folder=config.ioc.state_dir / "recordings")
     with printing_log(), ExitStack() as stack:
         station = _assemble(config, options, stack)
-        stopped = on_stop_signal()
+        signals = Signals()
         try:
             station.start()
             _open_front_ends(station, config, options, stack)
             _begin(station, options)
             lines = StatusLines()
             time.sleep(0.5)
-            while not (stopped() or station.closing.wait(0.1)):
+            while not (signals.stop or station.closing.wait(0.1)):
+                if signals.suspend:
+                    _suspend(station, signals)
                 lines.consider(station.store.state)
         finally:
             is_off = station.close()
-        if station.failure:
-            log.error("The IOC has failed", exc_info=station.failure)
-        if not is_off:
-            log.error("Stopped. THE LASER COULD NOT BE CONFIRMED OFF: check it by hand")
-        elif station.store.state.laser.manual:
-            log.info("Stopped. The laser is manual: switch it off by hand")
-        else:
-            log.info("Stopped. The laser is off")
-        return 0 if is_off and not station.failure else 1
+        return _report_exit(station, signals, is_off)
+
+
+def _suspend(station: Station, signals: Signals) -> None:
+    """A suspended IOC guards nothing, so it first leaves nothing to guard."""
+    signals.suspend = False
+    try:
+        with station.standing_still():
+            log.info("Suspended. %s", _laser_off_words(station))
+            time.sleep(_FLUSH_S)
+            signals.stand_still()
+    except RequestError as refusal:
+        log.error("Not suspended, since the bench cannot be made safe: %s", refusal)
+    else:
+        log.info("Resumed")
+
+
+def _report_exit(station: Station, signals: Signals, is_off: bool) -> int:
+    if station.failure:
+        log.error("The IOC has failed", exc_info=station.failure)
+    if signals.accident:
+        log.error("The IOC was ended by %s", signals.accident)
+    if station.unsaved:
+        log.error("THESE SETTINGS WERE NOT SAVED: %s", json.dumps(station.unsaved))
+    if is_off:
+        log.info("Stopped. %s", _laser_off_words(station))
+    else:
+        log.error("Stopped. THE LASER COULD NOT BE CONFIRMED OFF: check it by hand")
+    return int(not is_off or bool(station.failure or signals.accident or station.unsaved))
+
+
+def _laser_off_words(station: Station) -> str:
+    manual = station.store.state.laser.manual
+    return "The laser is manual: switch it off by hand" if manual else "The laser is off"
 
 
 def _assemble(config: Config, options: Options, stack: ExitStack) -> Station:
@@ -107,7 +123,7 @@ def _assemble(config: Config, options: Options, stack: ExitStack) -> Station:
         file = SettingsFile(config.ioc.state_dir)
         settings, status = file.load(settings)
     if not options.cell:
-        stack.enter_context(owning_instruments(config.instruments))
+        stack.enter_context(owning_instruments(config.tables))
     if options.record and config.recording.folder:
         check_folder(config.recording.folder)
         settings = settings.changed({"record": True})
@@ -117,6 +133,8 @@ def _assemble(config: Config, options: Options, stack: ExitStack) -> Station:
         raise InputError(
             f"the settings saved in {config.ioc.state_dir} do not suit this configuration: {error}"
         ) from None
+    if bench.laser and not options.cell:  # an emulated laser ends with this process
+        stack.enter_context(backstop(config.laser.table))
     _introduce(config, settings)
     return Station(bench, setup, file, status)
 

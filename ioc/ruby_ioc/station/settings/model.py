@@ -64,7 +64,7 @@ class Reference(Model):
     splitting_nm: float | None = Field(None, gt=0)
     measured: bool = False
     unconfirmed: bool = False
-    """Typed by a client, so it is doubted if it lies far from the last measured one."""
+    """A client typed it or its temperature, so it is doubted if far from the last measured one."""
     lost: bool = False
     set_at: str = ""
     axis_id: str | None = None

@@ -40,8 +40,12 @@ def with_error(setup: ResolvedSettings, error: float) -> Changes:
 
 
 def with_temperature(setup: ResolvedSettings, kelvin: float) -> Changes:
-    """A typed temperature."""
-    return _amended(setup, temperature_k=kelvin, temperature_typed=True)
+    """Another temperature moves the zero as another position does, so it is held to the same."""
+    old = setup.settings.sensor_reference
+    if kelvin == old.temperature_k or old.lost:
+        return _amended(setup, temperature_k=kelvin, temperature_typed=True)
+    changes = {"temperature_k": kelvin, "temperature_typed": True, "unconfirmed": True}
+    return replaced(setup, Reference.model_validate(old.model_dump() | changes))
 
 
 def _amended(setup: ResolvedSettings, **fields: Any) -> Changes:
@@ -68,7 +72,7 @@ def undone(setup: ResolvedSettings) -> Changes:
 
 def confirmed(setup: ResolvedSettings) -> Changes:
     """A typed λ0 that is doubted for its distance."""
-    if not (setup.origin is Origin.TYPED and setup.reference_doubt):
+    if setup.origin is Origin.OUTDATED or not setup.reference_doubt:
         raise RequestError("no reference is waiting to be confirmed")
     return _amended(setup, unconfirmed=False)
 

@@ -154,7 +154,7 @@ class ResolvedSettings:
             return _OUTDATED
         if reference.unconfirmed and (step := self.step_to(reference)).is_large:
             advice = "Put ConfirmReference if that is meant, or UndoReference"
-            return Reason("lambda0_unconfirmed", f"The typed Lambda0 {step.words}. {advice}")
+            return Reason("lambda0_unconfirmed", f"As typed, Lambda0 {step.words}. {advice}")
         return None
 
     @cached_property
@@ -180,8 +180,9 @@ class ResolvedSettings:
 
     @property
     def last_measured(self) -> Reference | None:
-        """On this axis and spectrometer."""
-        return next((each for each in self.references if each.measured and self.suits(each)), None)
+        """On this axis and spectrometer, and not retyped since."""
+        measured = (each for each in self.references if each.measured and not each.unconfirmed)
+        return next(filter(self.suits, measured), None)
 
     def suits(self, reference: Reference) -> bool:
         """Whether it was set on the wavelengths that are now in use."""
