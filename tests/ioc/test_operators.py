@@ -286,6 +286,7 @@ def test_a_dead_disk_holds_up_no_put_and_what_it_lost_is_told_at_the_exit(tmp_pa
         assert ioc.trigger()[:2] == (gpa(9.58), NO_ALARM)
         assert ioc.stop() == 1
         assert "NOT SAVED" in ioc.output
+        assert "The laser is off" in ioc.output
         assert '"position": 694.4' in ioc.output
 
 

@@ -156,8 +156,8 @@ class Station:
             if worker is not self._writer:
                 thread.join(max(began_s + worker.exit_patience_s - time.monotonic(), 0))
         if self._threads and self.unsaved:
-            with suppress(TimeoutError):
-                self._writer.save({}).result(SAVE_PATIENCE_S)
+            with suppress(RequestError):
+                wait_for(self._writer.save({}), SAVE_PATIENCE_S)
         self._closed.set()
         return self._guard.state.manual or self._guard.state.emitting is False
 

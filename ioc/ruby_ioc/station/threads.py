@@ -25,7 +25,7 @@ class RequestError(Exception):
 
 
 class Worker(ABC):
-    """One thread's job, cut into steps, so that a test can also take them in simulated time."""
+    """One thread's job, as steps with a rest after each."""
 
     exit_patience_s = PATIENCE_S
     """How long the station waits for `finish`."""
@@ -122,12 +122,12 @@ def settle(future: Done, error: BaseException | None = None) -> None:
         future.set_exception(error)
 
 
-def wait_for(done: Done) -> None:
+def wait_for(done: Done, patience_s: float = PATIENCE_S) -> None:
     """Wait for another worker, and raise its refusal."""
     try:
-        done.result(PATIENCE_S)
+        done.result(patience_s)
     except TimeoutError:
-        raise RequestError(f"there was no answer in {PATIENCE_S:g} s") from None
+        raise RequestError(f"there was no answer in {patience_s:g} s") from None
 
 
 def relay(source: Done, target: Done) -> None:

@@ -130,7 +130,7 @@ class Scanner(Worker):
             if time.monotonic() > self.detector.due_s:
                 self.fail(Alarm.OVERDUE, _OVERDUE)
 
-    def fail(self, alarm: Alarm, message: str) -> None:
+    def fail(self, alarm: Alarm, message: str, **changes: str) -> None:
         """Withdraw the last frame, and complete all that waits for the spectrometer."""
         with self._store.lock:
             self.detector.abort.set()  # should a frame come after all, it is stale
@@ -139,7 +139,7 @@ class Scanner(Worker):
             said = isinstance(frame, Gap) and frame.message == message
             if waiters or not said:
                 frame = Gap(alarm, message, trigger=waiters[0] if waiters else None)
-            self._store.update(frame=frame, acquiring=self._looping)
+            self._store.update(frame=frame, acquiring=self._looping, **changes)
             for done in waiters:
                 settle(done)
             if self._routine and not self._routine.committed:
@@ -180,8 +180,7 @@ class Scanner(Worker):
         try:
             rest_s = self._serve()
         except LINK_ERRORS as error:
-            self._store.update(spectrometer="")
-            self.fail(Alarm.LOST, f"Spectrometer lost: {error}")
+            self.fail(Alarm.LOST, f"Spectrometer lost: {error}", spectrometer="")
             self.detector.extend_deadline(_CONNECT_PATIENCE_S)
             self.detector.spectrometer.close()
             rest_s = RECONNECT_PERIOD_S

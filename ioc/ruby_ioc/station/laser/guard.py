@@ -229,6 +229,7 @@ class LaserGuard(Worker):
                 break
             time.sleep(POLL_PERIOD_S)
         self._publish()
+        self._stepped_s = math.inf  # its last word stands, however long the others take
 
     # The rules
 
