@@ -153,11 +153,13 @@ class Course:
         return follows
 
     def _learn(self, average: Average) -> None:
-        forecast, aftermath = self._forecast, average.time_s < self._ramp.ended_s + _AFTERMATH_S
-        forecast.advance(average.time_s)
+        forecast, rested_s = self._forecast, average.time_s - self._ramp.ended_s
+        aftermath = rested_s < _AFTERMATH_S
         # A step of unknown effect says nothing of the lag: a dead zone would pass for a long one.
         weigh = self._gain.measuring or not aftermath
-        if forecast.observe(average.pressure_gpa, average.variance, weigh=weigh) and aftermath:
+        forecast.advance(average.time_s)
+        surprised = forecast.observe(average.pressure_gpa, average.variance, rested_s, weigh=weigh)
+        if surprised and aftermath:
             self._gain.lose(forecast)
 
     def _decide(self, now: Estimate, rested_s: float, load: float) -> None:

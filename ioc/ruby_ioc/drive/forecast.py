@@ -16,15 +16,15 @@ from scipy.special import ndtr
 
 Floats = NDArray[np.float64]
 
-_DELAY_S, _LAG_S, _SHARE, _CREEP_S = (
-    axis.ravel()
-    for axis in np.meshgrid(
-        [0.2, 0.9, 1.7],
-        [0.4, 0.9, 1.6, 2.5, 3.6, 5.0, 7.0, 10.0],
-        [0.005, 0.03, 0.06, 0.1, 0.15, 0.21, 0.29, 0.4],
-        [15.0, 28.0, 50.0, 85.0, 135.0, 200.0, 300.0],
-    )
+_GRID = np.meshgrid(
+    [0.2, 0.9, 1.7],
+    [0.4, 0.9, 1.6, 2.5, 3.6, 5.0, 7.0, 10.0],
+    [0.005, 0.03, 0.06, 0.1, 0.15, 0.21, 0.29, 0.4],
+    [15.0, 28.0, 50.0, 85.0, 135.0, 200.0, 300.0],
+    indexing="ij",
 )
+_DELAY_S, _LAG_S, _SHARE, _CREEP_S = (axis.ravel() for axis in _GRID)
+_CREEPS = _GRID[0][0, 0].size  # So many candidates in a row differ only in their creep.
 _TIMES_S = np.array([_LAG_S, _CREEP_S])
 _SHARES = np.array([1 - _SHARE, _SHARE])
 
@@ -108,7 +108,9 @@ class Forecast:
             self._bear(time_s)
         self.time_s = time_s
 
-    def observe(self, pressure_gpa: float, variance: float, *, weigh: bool) -> bool:
+    def observe(
+        self, pressure_gpa: float, variance: float, rested_s: float, *, weigh: bool
+    ) -> bool:
         """Correct each candidate by a reading, and say whether the cell has done something new."""
         # The delay is known only roughly, so a reading says less while the pressure moves fast.
         slopes = self._state[_LAGGING] / _LAG_S
@@ -125,8 +127,7 @@ class Forecast:
         spread = self._covariance[_NOW, _NOW] + variance
         if weigh and not surprised:
             # Student's t: its heavy tails keep one odd reading from ruling out the true candidate.
-            self._evidence -= 0.5 * np.log(spread) + 8 * np.log1p(miss**2 / spread / 15)
-            self._weigh()
+            self._add_evidence((1 + miss**2 / spread / 15) ** -8 / np.sqrt(spread), rested_s)
         pull = self._covariance[_NOW] / spread
         self._state += pull * miss
         self._covariance -= pull * pull[:, None] * spread
@@ -185,11 +186,19 @@ class Forecast:
         for array in self._linear_parts():
             for part, share in enumerate(shared_out):
                 array[part] += share * array[_GAIN]
-        gain = abs(float(self._weights @ self._state[_GAIN]))
+        gain = np.abs(self._state[_GAIN])
         roughness = _ROUGHNESS_GPA**2 * gain / np.maximum(load, 1e-12)
         self._covariance[:_GAIN, :_GAIN] += shared_out * shared_out[:, None] * roughness
         self._covariance[_GAIN, _GAIN] += (_GAIN_SHARE * gain) ** 2 * gain * load
-        self._evidence *= math.exp(-gain * float(self._weights @ load) / _MEMORY_GPA)
+        self._evidence *= math.exp(-float(self._weights @ (gain * load)) / _MEMORY_GPA)
+
+    def _add_evidence(self, likelihoods: Floats, rested_s: float) -> None:
+        # Until the lag has died away, a slightly wrong lag would pass for creep that is soon over.
+        if rested_s < 2 + 4 * (self._weights @ _LAG_S):
+            rows, weights = likelihoods.reshape(-1, _CREEPS), self._weights.reshape(-1, _CREEPS)
+            likelihoods = np.average(rows, axis=1, weights=weights).repeat(_CREEPS)
+        self._evidence += np.log(likelihoods)
+        self._weigh()
 
     def _weigh(self) -> None:
         self._evidence -= self._evidence.max()
