@@ -167,5 +167,50 @@
         <details>ruby.bob</details>
       </display>
     </pv>
+    <pv name="SIM:RUBY:Drive:State">
+      <description>Pressure drive fault</description>
+      <enabled>true</enabled>
+      <latching>true</latching>
+      <annunciating>true</annunciating>
+      <delay>0</delay>
+      <guidance>
+        <title>What to do</title>
+        <details>The drive adds no more load. StatusMessage_RBV gives the cause: a fall or a jump in pressure (look at the gasket), a load that does not follow (check the gas), someone at the actuator, or a lost link. If it says that control could not be switched off, check the actuator by hand. Mend the cause, and put Drive:Reset.</details>
+      </guidance>
+      <display>
+        <title>Ruby gauge</title>
+        <details>ruby.bob</details>
+      </display>
+    </pv>
+    <pv name="SIM:RUBY:Drive:Result">
+      <description>Pressure drive did not reach its target</description>
+      <enabled>true</enabled>
+      <latching>false</latching>
+      <annunciating>true</annunciating>
+      <delay>2</delay>
+      <guidance>
+        <title>What to do</title>
+        <details>The load is held, and nothing moves until a new target is put. Drive:Message_RBV says why the move ended, or was refused.</details>
+      </guidance>
+      <display>
+        <title>Ruby gauge</title>
+        <details>ruby.bob</details>
+      </display>
+    </pv>
+    <pv name="SIM:RUBY:Drive:Link">
+      <description>Pressure drive actuator lost</description>
+      <enabled>true</enabled>
+      <latching>false</latching>
+      <annunciating>true</annunciating>
+      <delay>10</delay>
+      <guidance>
+        <title>What to do</title>
+        <details>The load cannot be read or changed. Check the actuator's power and cable, and that no other program holds it. The IOC reconnects by itself.</details>
+      </guidance>
+      <display>
+        <title>Ruby gauge</title>
+        <details>ruby.bob</details>
+      </display>
+    </pv>
   </component>
 </config>

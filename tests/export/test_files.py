@@ -13,7 +13,7 @@ from ruby_ioc.pvs.results import GAUGES, RESULTS
 from ruby_ioc.pvs.table import pv_table
 from tests.support.common import ROOT
 
-EVERY_PV = pv_table(gauges=GAUGES)
+EVERY_PV = pv_table(gauges=GAUGES, drive=True)
 
 
 @pytest.fixture
@@ -46,13 +46,27 @@ def test_db_is_current(export, tmp_path):
 def test_the_pv_reference_is_current_and_complete():
     page = (ROOT / "docs/pvs.md").read_text(encoding="utf-8")
     assert page == reference.page(), "run `make generated`"
-    for pv in pv_table(simulation=True, gauges=GAUGES):
+    for pv in pv_table(simulation=True, gauges=GAUGES, drive=True):
         assert f"| `{pv.name}` |" in page or f"| `{pv.name.removesuffix('_RBV')}` |" in page
 
 
 def test_the_bluesky_signals_are_current():
     module = (ROOT / "ioc/ruby_ioc/bluesky/signals.py").read_text(encoding="utf-8")
     assert module == signals.module(), "run `make generated`"
+
+
+def test_a_site_gets_the_drive_only_if_it_has_one(export, tmp_path):
+    for name, options, has_drive in [
+        ("sim", (), True),
+        ("site", ("--prefix", "BL:"), False),
+        ("option", ("--prefix", "BL:", "--with", "drive"), True),
+        ("press", ("--config", ROOT / "examples/press.toml"), False),
+        ("membrane", ("--config", ROOT / "examples/membrane.toml"), True),
+    ]:
+        export(tmp_path / name, *options)
+        texts = contents(tmp_path / name)
+        del texts["ruby.substitutions"]
+        assert {"Drive:State" in text for text in texts.values()} == {has_drive}, name
 
 
 def test_the_other_gauges_come_by_option_or_from_the_configuration(export, tmp_path):
@@ -120,6 +134,8 @@ def test_every_alarm_is_watched_or_repeats_one_that_is():
         "LaserEnable_RBV",  # LaserState
         "Lambda0_RBV",  # Lambda0Source
         "FrameAge",  # Pressure
+        "Drive:Readback",  # Pressure
+        "Drive:Load",  # Drive:Link
     }
     assert {pv.name for pv in EVERY_PV if pv.alarm} - repeats == set(WATCHED)
 

@@ -11,8 +11,8 @@ from ruby_ioc.pvs.results import GAUGES
 from ruby_ioc.pvs.table import pv_table
 
 
-def screen_of(gauges=()):
-    return ElementTree.fromstring(files(pv_table(gauges=gauges), "T:")["ruby.bob"])
+def screen_of(gauges=(), drive=True):
+    return ElementTree.fromstring(files(pv_table(gauges=gauges, drive=drive), "T:")["ruby.bob"])
 
 
 def box(widget):
@@ -31,8 +31,9 @@ def named(screen, text):
 
 
 @pytest.mark.parametrize("gauges", [(), GAUGES], ids=["ruby", "press"])
-def test_widgets_lie_on_the_screen_and_none_overlap(gauges):
-    screen = screen_of(gauges)
+@pytest.mark.parametrize("drive", [False, True])
+def test_widgets_lie_on_the_screen_and_none_overlap(gauges, drive):
+    screen = screen_of(gauges, drive)
     boxes = [box(widget) for widget in screen.iter("widget")]
     width, height = int(screen.findtext("width")), int(screen.findtext("height"))
     assert len(boxes) > 100
@@ -68,6 +69,19 @@ def test_off_is_always_in_reach_and_works(sim):
         (action,) = named(screen, text).findall("actions/action")
         sim.put(name_of(action.findtext("pv_name")), action.findtext("value"))
         assert sim.get("LaserState") == state
+
+
+def test_the_drive_is_taken_stopped_and_released_from_the_screen(sim):
+    screen = screen_of()
+    assert max(box(named(screen, "STOP DRIVE"))) <= 200
+    for text, state in [("Take", "Moving"), ("STOP DRIVE", "Idle"), ("Release", "Released")]:
+        button = named(screen, text)
+        assert (button.findtext("show_confirm_dialog") == "true") == (text == "Take")
+        (action,) = button.findall("actions/action")
+        sim.put(name_of(action.findtext("pv_name")), action.findtext("value"))
+        if text == "Take":
+            sim.begin_put("Drive:Setpoint", 11)
+        sim.until("Drive:State", state)
 
 
 def test_the_pressure_is_the_largest_text_and_takes_the_colour_of_its_alarm():

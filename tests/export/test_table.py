@@ -9,7 +9,7 @@ from ruby_ioc.pvs.results import GAUGES
 from ruby_ioc.pvs.table import pv_table
 from tests.support.common import shared
 
-TABLE = pv_table(simulation=True, gauges=GAUGES)
+TABLE = pv_table(simulation=True, gauges=GAUGES, drive=True)
 BY_NAME = {pv.name: pv for pv in TABLE}
 # Released names: a site's screens and scripts depend on them.
 CONTRACT = """
@@ -37,6 +37,12 @@ def test_the_contract_is_that_of_the_design():
     assert set(re.findall(r"`(.*?)`", " ".join(cells))) == set(CONTRACT.split())
 
 
+def test_every_name_that_the_design_gives_the_drive_is_served():
+    section = shared("design.md").read_text().split("## New names: the drive")[1]
+    names = set(re.findall(r"`((?:Drive|Sim):\w+)`", section))
+    assert names - set(BY_NAME) == {"Drive:Motor"}  # which only Channel Access has
+
+
 def test_names_are_distinct_also_for_tango_which_ignores_case():
     assert len({pv.name.lower().replace(":", "") for pv in TABLE}) == len(TABLE)
     assert breaking(lambda pv: re.fullmatch(r"([A-Z]\w*:)?[A-Z][A-Za-z0-9]*(_RBV)?", pv.name)) == []
@@ -59,6 +65,7 @@ def test_text_fits_its_field_and_needs_no_escaping(texts, least, most):
 def test_every_quantity_has_units():
     of_the_cell = "Brightness LaserGain Stress AmbientRuby SecondRuby Glow Fringes StrayLamp"
     ratios = {"SNR", *(f"Sim:{name}" for name in of_the_cell.split())}
+    ratios |= {"Drive:Load", "Drive:LoadSetpoint", "Drive:Gain"}  # these follow the actuator
     measures = [pv for pv in TABLE if pv.kind in (Kind.FLOAT, Kind.ARRAY)]
     assert {pv.name.removesuffix("_RBV") for pv in measures if not pv.units} == ratios
 

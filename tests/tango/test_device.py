@@ -62,13 +62,14 @@ def long_acquire(ioc):
 
 def test_every_pv_is_there_with_its_units_states_and_access(gauge):
     configs = {config.name: config for config in gauge.attribute_list_query_ex()}
-    for pv in pv_table(simulation=True):
+    for pv in pv_table(simulation=True, drive=True):
         name = pv.name.replace(":", "_")
         if pv.is_command or name == "Acquire":
             assert name in gauge.get_command_list()
         elif name in configs:
             config = configs[name]
-            assert (config.unit, tuple(config.enum_labels)) == (pv.units, pv.states), name
+            units = "bar" if name.startswith("Drive_Load") else pv.units
+            assert (config.unit, tuple(config.enum_labels)) == (units, pv.states), name
             assert (config.writable == AttrWriteType.READ_WRITE) == bool(pv.write), name
         else:
             assert configs[name.removesuffix("_RBV")].writable == AttrWriteType.READ_WRITE
@@ -90,6 +91,22 @@ def test_acquire_returns_with_the_frame_of_that_point(gauge):
         gauge.Sim_Pressure = pressure_gpa
         gauge.Acquire()
         assert gauge.Pressure == pytest.approx(pressure_gpa, abs=0.1)
+
+
+def test_a_write_starts_a_move_and_the_state_is_moving_until_it_ends(gauge):
+    gauge.Drive_Enable = "On"
+    assert "unloading is not allowed" in refusal(lambda: setattr(gauge, "Drive_Setpoint", 5))
+    with events(gauge, "State") as states:
+        for stop in (gauge.Stop, gauge.Drive_Stop):
+            gauge.Drive_Setpoint = 20
+            assert gauge.state() == DevState.MOVING
+            stop()
+            assert (gauge.state(), gauge.Drive_Result.name) == (DevState.ON, "Stopped")
+        gauge.Drive_LoadSetpoint = load = gauge.Drive_Load + 0.2
+        wait_until(lambda: [state.value for state in states].count(DevState.MOVING) == 3)
+        wait_until(lambda: gauge.state() == DevState.ON)
+    assert (gauge.Drive_Result.name, gauge.Drive_Load) == ("Reached", pytest.approx(load, abs=0.03))
+    gauge.Drive_Enable = "Off"
 
 
 def test_acquire_waits_for_a_slow_frame(gauge):

@@ -45,7 +45,8 @@ def emulate(
         typer.Option(
             "--with",
             metavar="NAME",
-            help="power_meter, thermometer, multimeter or oscilloscope. May be repeated.",
+            help="power_meter, thermometer, multimeter, oscilloscope, or an actuator: pace, "
+            "pace6000, pv_controller or motor. May be repeated.",
         ),
     ] = None,
     pressure: Annotated[float, typer.Option(help="In the cell, GPa.")] = 10.0,

@@ -11,11 +11,12 @@ from ruby_ioc.cli.new_files import write_new
 from ruby_ioc.pvs.prefix import SIM_PREFIX, check_prefix
 
 
-class ExtraGauge(StrEnum):
-    """A gauge that only some benches have."""
+class Extra(StrEnum):
+    """A part that only some benches have."""
 
     MANGANIN = "manganin"
     QUARTZ = "quartz"
+    DRIVE = "drive"
 
 
 def export(
@@ -26,10 +27,12 @@ def export(
     ] = None,
     config: Annotated[
         Path | None,
-        typer.Option(metavar="CONFIG.toml", help="Take the prefix and the gauges from this file."),
+        typer.Option(
+            metavar="CONFIG.toml", help="Take the prefix and the instruments from this file."
+        ),
     ] = None,
     gauges: Annotated[
-        list[ExtraGauge] | None,
+        list[Extra] | None,
         typer.Option("--with", case_sensitive=False, help="Add its PVs. May be repeated."),
     ] = None,
     screen_link: Annotated[
@@ -56,8 +59,11 @@ def export(
         loaded = load_config(config)
         prefix = prefix or loaded.ioc.prefix
         wanted |= set(loaded.instruments)
-    prefix = prefix or SIM_PREFIX
-    table = pv_table(gauges=[name for name in GAUGES if name.lower() in wanted])
+    if prefix is None:  # the files are for `serve --sim`
+        prefix = SIM_PREFIX
+        wanted.add(Extra.DRIVE)
+    chosen = [name for name in GAUGES if name.lower() in wanted]
+    table = pv_table(gauges=chosen, drive=Extra.DRIVE in wanted)
     texts = files(table, prefix, screen_link)
     _write(folder, {folder / name: text.encode() for name, text in texts.items()}, force)
     print(f"{len(table)} PVs with the prefix {prefix}: {', '.join(texts)}")

@@ -81,7 +81,9 @@ def serve(
 
             spectra = simulation.read_replay([*replay, *files], x_unit, laser_nm) if replay else []
             measured = [(spectrum.wavelength_nm, spectrum.counts) for spectrum in spectra]
-            bench = stack.enter_context(SimulatedBench(replay=measured or None, seed=seed))
+            extras = [] if replay else ["pace"]  # no load moves a recorded spectrum
+            bench = SimulatedBench(extras=extras, replay=measured or None, seed=seed)
+            stack.enter_context(bench)
             cell = simulation.CellControls(bench)
             config = parse_config(
                 simulation.document_for(bench, spectra[0].laser_nm if spectra else None)

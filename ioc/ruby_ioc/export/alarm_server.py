@@ -106,6 +106,26 @@ WATCHED = {
         guidance="The disk was too slow, full or away, so the recording has a gap. Mend that, and "
         "switch Record off and on to start the count again.",
     ),
+    "Drive:State": Watch(
+        description="Pressure drive fault",
+        guidance="The drive adds no more load. StatusMessage_RBV gives the cause: a fall or a jump "
+        "in pressure (look at the gasket), a load that does not follow (check the gas), someone "
+        "at the actuator, or a lost link. If it says that control could not be switched off, "
+        "check the actuator by hand. Mend the cause, and put Drive:Reset.",
+        latching=True,
+    ),
+    "Drive:Result": Watch(
+        description="Pressure drive did not reach its target",
+        guidance="The load is held, and nothing moves until a new target is put. "
+        "Drive:Message_RBV says why the move ended, or was refused.",
+        delay_s=2,
+    ),
+    "Drive:Link": Watch(
+        description="Pressure drive actuator lost",
+        guidance="The load cannot be read or changed. Check the actuator's power and cable, and "
+        "that no other program holds it. The IOC reconnects by itself.",
+        delay_s=10,
+    ),
     "Manganin:Pressure": _press_gauge("Manganin", "multimeter"),
     "Quartz:Pressure": _press_gauge("Quartz", "oscilloscope"),
 }

@@ -8,6 +8,7 @@ from ruby_ioc.pvs.pv import PV, Kind
 _LEFT_OUT = {"Heartbeat"}
 # These can change with every frame, though they are no part of it.
 _RESTLESS = {"LaserPower", "AcquireTime_RBV", "Temperature_RBV", "RecordedFrames", "DroppedFrames"}
+_RESTLESS |= {"Drive:Readback", "Drive:Load", "Drive:Gain", "Drive:TimeLeft"}
 
 
 def listing(pvs: Sequence[PV], prefix: str) -> str:

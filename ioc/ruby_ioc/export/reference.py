@@ -27,6 +27,7 @@ See [Control system](control-system.md) for the alarm server, the archiver and t
 _WHEN = {
     "Manganin": "Only with a `[manganin]` section in the configuration.",
     "Quartz": "Only with a `[quartz]` section in the configuration.",
+    "Drive": "Only with a `[drive]` section, or `--sim`. See [the drive's rules](drive-safety.md).",
     "Simulation": "Only with `--sim`: the true state of the emulated bench.",
 }
 _FIRST = ("Results", "Acquisition", "Gauge", "Laser")
@@ -34,7 +35,7 @@ _FIRST = ("Results", "Acquisition", "Gauge", "Laser")
 
 def page() -> str:
     """Every PV that any bench can have."""
-    table = pv_table(simulation=True, gauges=GAUGES)
+    table = pv_table(simulation=True, gauges=GAUGES, drive=True)
     readbacks = {f"{pv.name}_RBV" for pv in table if pv.write}
     parts = [_INTRODUCTION]
     for title in dict.fromkeys([*_FIRST, *(pv.group for pv in table)]):

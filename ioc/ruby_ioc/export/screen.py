@@ -15,7 +15,7 @@ Panels = dict[str, list[PV]]
 """The rows under each title."""
 
 _WIDTH, _MARGIN, _GAP = 1280, 10, 4
-_TOP = 160  # of the plots and panels
+_MESSAGES_Y, _MESSAGE_PITCH = 102, 26
 _LINE, _PITCH = 21, 23
 _LABEL, _CELL = 126, 108
 _PANEL = _LABEL + 2 * (_GAP + _CELL)
@@ -24,14 +24,24 @@ _HEIGHT = 900  # at most
 _COLUMNS_X = (_PLOTS + 2 * _MARGIN, _WIDTH - _MARGIN - _PANEL)
 _HEADER = "Results"
 _FIRST_PANELS = ("Laser", "Acquisition", "Recording", "Gauge")
+_MESSAGES = {
+    "StatusMessage_RBV": "Status",
+    "LastRefusal_RBV": "Last refusal",
+    "Drive:Message_RBV": "Drive",
+}
+_STOPS = {"LaserEnable": ("LASER OFF", "Off"), "Drive:Stop": ("STOP DRIVE", "Run")}
 _HEADINGS = {"Alarm limits": "Alarm limits (NaN is off)"}
 # A menu would hide Off behind a click, and cannot put the state that it already shows.
 _BUTTONS = {
     "LaserEnable": {"On": "On", "Off": "Off"},
     "Acquire": {"Acquire": "Start", "Done": "Stop"},
+    "Drive:Enable": {"On": "Take", "Off": "Release"},
+    "Drive:AllowUnload": {"On": "Allow", "Off": "Forbid"},
 }
 _QUESTIONS = {
     ("LaserEnable", "On"): "Switch the laser on?",
+    ("Drive:Enable", "On"): "Take control of the actuator? It will hold the present load.",
+    ("Drive:AllowUnload", "On"): "Allow unloading? Friction can make the pressure fall in a jump.",
     ("TakeReference", "Run"): "Replace Lambda0? The reference must be in the beam, at no pressure.",
 }
 
@@ -41,11 +51,12 @@ def display(pvs: Sequence[PV], prefix: str) -> str:
     table = {pv.name: pv for pv in pvs}
     panels = _panels(pvs)
     header = list(_header(table, panels.pop(_HEADER)))
-    *beside, below = _columns(panels)
-    bottom = _TOP + max(map(_height, beside))
-    made = [*header, *_plots(table, bottom - _height(below))]
+    top = _MESSAGES_Y + len(_MESSAGES.keys() & table) * _MESSAGE_PITCH + 6
+    *beside, below = _columns(panels, top)
+    bottom = top + max(map(_height, beside))
+    made = [*header, *_plots(table, top, bottom - _height(below))]
     for x, column in zip(_COLUMNS_X, beside, strict=True):
-        made += _column(table, column, x, _TOP)
+        made += _column(table, column, x, top)
     made += _column(table, below, _MARGIN, bottom - _height(below) + _GAP)
     screen = Screen("Ruby gauge $(P)")
     screen.macro("P", prefix)
@@ -68,21 +79,26 @@ def _height(column: Panels) -> int:
     return sum((len(rows) + 1) * _PITCH + _GAP for rows in column.values())
 
 
-def _columns(panels: Panels) -> list[Panels]:
+def _columns(panels: Panels, top: int) -> list[Panels]:
     """Each panel goes in the first column with room, and failing that, below the plots."""
     *beside, below = columns = [Panels() for _ in range(len(_COLUMNS_X) + 1)]
     for title, rows in panels.items():
-        roomy = (c for c in beside if _TOP + _height(c | {title: rows}) + _MARGIN <= _HEIGHT)
+        roomy = (c for c in beside if top + _height(c | {title: rows}) + _MARGIN <= _HEIGHT)
         next(roomy, below)[title] = rows
     return columns
 
 
 def _header(table: Table, results: Sequence[PV]) -> Iterator[Widget]:
-    # In the corner that stays in view however small the window is, and it asks no question.
-    off = widgets.button("LASER OFF", table["LaserEnable"], "Off", Box(_MARGIN, _MARGIN, 150, 84))
-    off.background_color(183, 28, 28)
-    off.foreground_color(255, 255, 255)
-    yield widgets.large(off, 20)
+    # In the corner that stays in view however small the window is, and they ask no question.
+    stops = [(table[name], *stop) for name, stop in _STOPS.items() if name in table]
+    pitch = (84 + _GAP) // len(stops)
+    for place, (pv, text, state) in enumerate(stops):
+        stop = widgets.button(
+            text, pv, state, Box(_MARGIN, _MARGIN + place * pitch, 150, pitch - _GAP)
+        )
+        stop.background_color(183, 28, 28)
+        stop.foreground_color(255, 255, 255)
+        yield widgets.large(stop, 20)
     yield widgets.large(widgets.alarm_coloured(table["Pressure"], Box(170, _MARGIN, 380, 84)), 52)
 
     left = _COLUMNS_X[0]
@@ -94,18 +110,16 @@ def _header(table: Table, results: Sequence[PV]) -> Iterator[Widget]:
         column, line = divmod(place, per_column)
         yield from _row(table, pv, _COLUMNS_X[column], _MARGIN + (line + 1) * _PITCH)
 
-    for y, name, text in (
-        (102, "StatusMessage_RBV", "Status"),
-        (128, "LastRefusal_RBV", "Last refusal"),
-    ):
-        yield widgets.label(text, Box(_MARGIN, y, 96, _LINE))
+    for line, name in enumerate(name for name in _MESSAGES if name in table):
+        y = _MESSAGES_Y + line * _MESSAGE_PITCH
+        yield widgets.label(_MESSAGES[name], Box(_MARGIN, y, 96, _LINE))
         yield widgets.monitor(table[name], Box(110, y, _WIDTH - 110 - _MARGIN, _LINE))
 
 
-def _plots(table: Table, bottom: int) -> Iterator[Widget]:
-    height = (bottom - _TOP - _MARGIN) // 2
+def _plots(table: Table, top: int, bottom: int) -> Iterator[Widget]:
+    height = (bottom - top - _MARGIN) // 2
     arrays = table["Wavelengths"], table["Spectrum"], table["FitCurve"]
-    yield widgets.spectrum_plot(*arrays, Box(_MARGIN, _TOP, _PLOTS, height))
+    yield widgets.spectrum_plot(*arrays, Box(_MARGIN, top, _PLOTS, height))
     yield widgets.trend(table["Pressure"], Box(_MARGIN, bottom - height, _PLOTS, height))
 
 

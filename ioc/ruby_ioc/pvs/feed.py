@@ -69,13 +69,14 @@ def _is_urgent(last: State, state: State) -> bool:
 
 
 def _alarms(state: State) -> tuple[object, ...]:
-    laser = state.laser
+    laser, drive = state.laser, state.drive
     return (
         (state.reading.alarm, state.limit_alarm, state.drop, state.acquiring, state.routine),
         (laser.trip, laser.emitting, bool(laser.unreadable), laser.power_mw >= laser.limit_mw),
         (state.setup, state.save_status, state.spectrometer, bool(state.temperature.problem)),
         (bool(state.recording.problem), bool(state.recording.dropped)),
         [(gauge.alarm, gauge.limit_alarm) for gauge in state.gauges.values()],
+        drive and (drive.moving, drive.result, drive.phase, bool(drive.link_problem)),
     )
 
 

@@ -209,3 +209,11 @@ SIMULATION = group(
     _cell_choice("SpectrometerFault", "Fault on the spectrometer's wire", _FAULTS, "spectrometer"),
     _cell_choice("LaserFault", "Fault on the laser's wire", _FAULTS, "laser"),
 )
+
+_CELLS = "Gentle Stiff DeadZone Creep StickSlip Transition GasketFailure Cooling Quick"
+
+SIMULATED_DRIVE = group(
+    "Simulation",
+    _cell_choice("Cell", "How the cell answers its membrane", tuple(_CELLS.split()), "kind"),
+    _cell_choice("ActuatorFault", "Fault on the actuator's wire", _FAULTS, "actuator"),
+)

@@ -6,6 +6,8 @@ from ruby_ioc.station.threads import Done, RequestError, pending, settle, settle
 
 Value = str | float
 
+_OPEN_TO_ALL = {"LaserEnable": "Off", "Drive:Stop": "Run", "Drive:Motor.STOP": 1}
+
 
 def put(station: Station, pv: PV, value: Value, *, may_write: bool = True) -> Done:
     """Never blocks. A refusal is in the status message before the future fails."""
@@ -13,7 +15,7 @@ def put(station: Station, pv: PV, value: Value, *, may_write: bool = True) -> Do
         if pv.write is None:
             raise RequestError("it is read-only")
         value = _parse(pv, value)
-        if not (may_write or (open_to_all(pv) and value == "Off")):
+        if not (may_write or _OPEN_TO_ALL.get(pv.name) == value):
             raise RequestError("this host and user are not among the configured writers")
         request = pv.write(station, value)
     except RequestError as refusal:
@@ -31,8 +33,8 @@ def refuse(station: Station, pv: PV, reason: str) -> Done:
 
 
 def open_to_all(pv: PV) -> bool:
-    """Anyone may switch the laser off."""
-    return pv.name == "LaserEnable"
+    """Anyone may switch the laser off, and stop the drive."""
+    return pv.name in _OPEN_TO_ALL
 
 
 def _conclude(station: Station, pv: PV, refusal: BaseException | None, done: Done) -> None:

@@ -1,6 +1,7 @@
 """What can be done with the instruments while no IOC is running."""
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from pydantic import ValidationError
 
 from ruby_calibration.errors import InputError
 from ruby_hardware import registry
-from ruby_hardware.devices import Laser
+from ruby_hardware.devices import Actuator, Laser
 from ruby_ioc.service.backstop import switch_off
 from ruby_ioc.service.config import Config, Instrument, read_document
 from ruby_ioc.service.config import Laser as LaserSection
@@ -31,6 +32,7 @@ def identify_instruments(config: Config) -> Iterator[dict[str, object]]:
     drivers: dict[str, Any] = {
         **{name: getattr(bench, name, None) for name in config.instruments},
         **{name.lower(): gauge for name, gauge in bench.gauges.items()},
+        "drive": bench.drive and bench.drive.actuator,
     }
     with owning_instruments(config.tables):
         for name, section in config.instruments.items():
@@ -38,7 +40,9 @@ def identify_instruments(config: Config) -> Iterator[dict[str, object]]:
             if driver := drivers[name]:
                 try:
                     with closing(driver):
-                        identity = _describe_laser(driver) if name == "laser" else driver.connect()
+                        identity = (
+                            _DESCRIBE[name](driver) if name in _DESCRIBE else driver.connect()
+                        )
                 except LINK_ERRORS as error:
                     found, identity = False, str(error)
             yield {
@@ -54,6 +58,14 @@ def _describe_laser(laser: Laser) -> str:
     identity, status = laser.identify(), laser.status()
     emission = f"EMITTING {status.power_mw:g} mW at the head" if status.emitting else "off"
     return ", ".join(filter(None, (identity, emission, status.fault)))
+
+
+def _describe_actuator(actuator: Actuator) -> str:
+    identity, status = actuator.connect(), actuator.status(threading.Event())
+    return f"{identity}, at {status.load:.2f} {actuator.unit}"
+
+
+_DESCRIBE: dict[str, Callable[[Any], str]] = {"laser": _describe_laser, "drive": _describe_actuator}
 
 
 def switch_laser_off(path: Path) -> str:

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,6 +12,7 @@ from pydantic import AfterValidator, ConfigDict, Field, ValidationError, Validat
 from ruby_calibration.errors import InputError
 from ruby_calibration.files import read_text
 from ruby_hardware.options import explain
+from ruby_ioc.drive import Limits
 from ruby_ioc.pvs.prefix import check_prefix
 from ruby_ioc.station.laser.state import MAX_LIMIT_MW
 from ruby_ioc.station.settings.model import Model, Reference, Settings
@@ -111,6 +113,30 @@ class Quartz(Instrument):
     window_us: Annotated[tuple[float, float], Field(strict=False)] | None = None
 
 
+class Drive(Instrument):
+    """`[drive]`: the actuator, and the fields of `Limits`."""
+
+    max_pressure_gpa: float
+    max_load: float
+    max_step: float
+    max_rate: float
+    min_load: float = Limits.min_load
+    max_gain: float = Limits.max_gain
+    max_slack: float = Limits.max_slack
+    contact_load: float | None = Limits.contact_load
+    ask_while_off: bool = True
+
+    def limits(self) -> Limits:
+        """Raises InputError with one line that names the key."""
+        if self.driver == "motor":
+            for key in sorted({"max_gain", "max_slack"} - self.model_fields_set):
+                raise InputError(f"drive.{key}: is required for a motor: the default is for bar")
+        try:
+            return Limits(**{field.name: getattr(self, field.name) for field in fields(Limits)})
+        except InputError as error:
+            raise InputError(f"drive.{str(error).replace(' ', ': ', 1)}") from None
+
+
 class Web(Model):
     """`[web]`."""
 
@@ -143,6 +169,7 @@ class Config(Model):
     thermometer: Instrument | None = None
     manganin: Manganin | None = None
     quartz: Quartz | None = None
+    drive: Drive | None = None
     settings: Settings = Settings()
     web: Web = Web()
     recording: Recording = Recording()
@@ -183,6 +210,8 @@ def parse_config(document: Mapping[str, Any], folder: Path = Path()) -> Config:
             f"settings.laser_setpoint_mw: must be below the limit of {limit_mw:g} mW, "
             f"not {setpoint_mw:g}"
         )
+    if config.drive:
+        config.drive.limits()
     return config
 
 

@@ -12,12 +12,13 @@ from ruby_calibration.optical import Scale, load_scale, scales
 from ruby_hardware import registry
 from ruby_hardware.devices import Laser, Meter
 from ruby_hardware.options import unknown_key
-from ruby_ioc.service.config import MANUAL, Config, Instrument
+from ruby_ioc.service.config import MANUAL, Config, Drive, Instrument
+from ruby_ioc.station.drive.worker import Mechanism
 from ruby_ioc.station.meters.gauge import GaugeReading
 from ruby_ioc.station.settings.resolve import Axis, AxisSource, FixedConfig
 from ruby_ioc.station.station import Bench
 
-KINDS = {"manganin": "multimeter", "quartz": "oscilloscope"}
+KINDS = {"manganin": "multimeter", "quartz": "oscilloscope", "drive": "actuator"}
 """The sections that are not named after their kind of instrument."""
 
 
@@ -51,6 +52,7 @@ def build_bench(config: Config) -> Bench:
         ),
         thermometer=_build("thermometer", thermometer) if thermometer else None,
         gauges=_gauges(config),
+        drive=_mechanism(config.drive) if config.drive else None,
     )
 
 
@@ -89,6 +91,10 @@ def build_site(config: Config) -> FixedConfig:
         can_record=config.recording.folder is not None,
         simulated=config.ioc.simulated,
     )
+
+
+def _mechanism(section: Drive) -> Mechanism:
+    return Mechanism(_build("drive", section), section.limits(), section.ask_while_off)
 
 
 def _gauges(config: Config) -> dict[str, Meter[GaugeReading]]:

@@ -44,7 +44,7 @@ def owning_instruments(tables: Mapping[str, Mapping[str, Any]]) -> Iterator[None
     with ExitStack() as stack:
         for name, table in tables.items():
             driver, address = table["driver"], registry.address(table)
-            if driver == "pv" or not (address or name == "spectrometer"):
+            if (driver == "pv" and name != "drive") or not (address or name == "spectrometer"):
                 continue  # any number of IOCs can follow a PV, and a manual laser has no link
             key = _canonical(address or driver)
             if owners.setdefault(key, name) != name:

@@ -13,7 +13,7 @@ from ruby_calibration.errors import InputError
 from ruby_hardware import registry
 from ruby_ioc.frontends.epics.server import serving_epics
 from ruby_ioc.frontends.recording.recorder import check_folder, recording
-from ruby_ioc.pvs.table import pv_table
+from ruby_ioc.pvs.table import table_of
 from ruby_ioc.service.backstop import backstop
 from ruby_ioc.service.config import Config
 from ruby_ioc.service.console import StatusLines, printing_log
@@ -161,7 +161,7 @@ def _open_front_ends(station: Station, config: Config, options: Options, stack: 
     if folder := config.recording.folder:  # first, so that no client's frame escapes it
         max_file_mb = config.recording.max_file_mb
         stack.enter_context(recording(station.store, folder, max_file_mb, station.crash))
-    table = pv_table(simulation=bool(options.cell), gauges=station.store.state.gauges)
+    table = table_of(station.store.state)
     ioc, web = config.ioc, config.web
     if web.port:
         from ruby_ioc.frontends.web.server import (

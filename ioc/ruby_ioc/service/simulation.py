@@ -7,6 +7,7 @@ from typing import Any
 from ruby_calibration.errors import InputError
 from ruby_calibration.files import Spectrum, read_spectra
 from ruby_hardware.simulation import Fault, SimulatedBench
+from ruby_hardware.simulation.membrane import CellKind
 from ruby_ioc.batch.inputs import find_files
 from ruby_ioc.pvs.prefix import SIM_PREFIX
 from ruby_ioc.service.instruments import KINDS
@@ -14,10 +15,11 @@ from ruby_ioc.station.acquisition.detector import MAX_PIXELS
 from ruby_ioc.station.threads import RequestError
 
 _MAX_REPLAYED = 10_000
-# What the emulated coil and disc are like.
+# What the emulated coil, disc and cell are like.
 _CONSTANTS: dict[str, dict[str, object]] = {
     "manganin": {"r0_ohm": 120.0},
     "quartz": {"t0_us": 0.5691},
+    "drive": {"max_pressure_gpa": 60.0, "max_load": 180.0, "max_step": 2.0, "max_rate": 0.5},
 }
 
 
@@ -28,6 +30,8 @@ def document_for(bench: SimulatedBench, laser_nm: float | None = None) -> dict[s
     for kind, table in bench.tables().items():
         name = sections.get(kind, kind)
         document[name] = table | _CONSTANTS.get(name, {})
+    if document.get("drive", {}).get("driver") == "motor":
+        document["drive"] |= {"max_gain": 2.5, "max_slack": 25.0}  # a degree acts as a bar does
     document["laser"]["wavelength_nm"] = laser_nm or bench.cell.laser_nm
     document["settings"] = {"laser_setpoint_mw": 5.0}
     return document
@@ -56,21 +60,25 @@ class CellControls:
 
     def __init__(self, bench: SimulatedBench) -> None:
         self._bench = bench
-        self._faults = {"spectrometer": Fault.NONE, "laser": Fault.NONE}
+        self._faults = dict.fromkeys(("spectrometer", "laser", "actuator"), Fault.NONE)
 
     def look(self) -> Mapping[str, Any]:
-        cell = self._bench.cell
+        cell, press = self._bench.cell, self._bench.press
         return {
             **cell.state_at(inf)._asdict(),
             "true_power_mw": cell.true_power_mw,
             **{kind: fault.value for kind, fault in self._faults.items()},
             "lamp": str(cell.lamp).capitalize(),
+            "kind": press and press.kind,
         }
 
     def change(self, name: str, value: Any) -> None:
         if name in self._faults:
             self._faults[name] = Fault(value)
             self._bench.set_fault(name, Fault(value))
+            return
+        if name == "kind" and self._bench.press:
+            self._bench.press.kind = CellKind(value)
             return
         if name == "lamp":
             value = None if value == "None" else value.lower()

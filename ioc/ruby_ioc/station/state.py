@@ -7,6 +7,7 @@ from math import nan
 from typing import Any, NamedTuple
 
 from ruby_ioc.station.alarms import Alarm, Peak, worst
+from ruby_ioc.station.drive_state import DriveState
 from ruby_ioc.station.frame import same_exposure_time
 from ruby_ioc.station.laser.state import LaserState
 from ruby_ioc.station.meters.gauge import GaugeReading
@@ -98,6 +99,9 @@ class State:
     # The recorder's
     recording: Recording = Recording()
 
+    # The drive's, on a bench that has one
+    drive: DriveState | None = None
+
     # What `publish.conclude` makes of all that
     reading: Reading
     shown: Reading | Gap = NO_FRAME_YET
@@ -168,6 +172,7 @@ class State:
             doubt.message if doubt and doubt.flag not in self.reading.flags else "",
             self.temperature.problem,
             self.drop,
+            self.drive.problem if self.drive else "",
             self.save_problem,
             self.recording.problem,
             self.dark_problem,

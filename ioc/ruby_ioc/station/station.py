@@ -13,6 +13,7 @@ from ruby_ioc.station.acquisition.detector import Detector
 from ruby_ioc.station.acquisition.routines import Outcome, Routines
 from ruby_ioc.station.acquisition.scan import Scanner
 from ruby_ioc.station.alarms import Alarm
+from ruby_ioc.station.drive.worker import Drive, Mechanism
 from ruby_ioc.station.laser.guard import LaserGuard
 from ruby_ioc.station.laser.state import MAX_LIMIT_MW
 from ruby_ioc.station.meters.gauge import GaugeReading
@@ -64,6 +65,7 @@ class Bench:
     """Reads the power at the sample."""
     thermometer: Meter[float] | None = None
     gauges: Mapping[str, Meter[GaugeReading]] = field(default_factory=dict)
+    drive: Mechanism | None = None
     cell: SimulatedCell | None = None
 
 
@@ -126,6 +128,10 @@ class Station:
             self._writer,
             self._monitor,
         ]
+        self._drive: Drive | None = None
+        if bench.drive:
+            self._drive = Drive(bench.drive, self.store, self.want_frames, self.in_turn)
+            self.workers.append(self._drive)
         self._put_in_force(setup, {"sensor": setup.settings.sensor})
         self._show()
 
@@ -187,6 +193,13 @@ class Station:
 
     # Requests
 
+    @property
+    def drive(self) -> Drive:
+        """It takes its own requests."""
+        if self._drive is None:
+            raise RequestError("the configuration has no [drive]")
+        return self._drive
+
     def in_turn(self, request: Request) -> Done:
         """Carry it out after all that were made before it."""
         return self._requests.add(request)
@@ -239,10 +252,12 @@ class Station:
     def simulate(self, name: str, value: Any) -> Done:
         """Change the simulated cell."""
 
-        def change() -> None:
+        def change() -> Done | None:
             if self._cell:
                 self._cell.change(name, value)
                 self._show()
+            is_seated = name in ("pressure_gpa", "kind")
+            return self._drive.reseat() if self._drive and is_seated else None
 
         return self.in_turn(change)
 
@@ -278,6 +293,10 @@ class Station:
             raise RequestError(
                 "the spectrometer's full scale is not known: give it in the configuration"
             )
+        elif name == "drive_high_limit_gpa" and state.drive:
+            highest_gpa = state.drive.limits.max_pressure_gpa
+            if not (value and 0 < value <= highest_gpa):
+                raise RequestError(f"it must be above 0, and at most {highest_gpa:g} GPa")
         return lambda _: changes
 
     def _put_in_force(self, setup: ResolvedSettings, changes: Changes) -> None:

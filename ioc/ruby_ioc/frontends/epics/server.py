@@ -10,6 +10,7 @@ import caproto as ca
 from caproto import ChannelType
 
 from ruby_calibration.errors import InputError
+from ruby_ioc.frontends.epics.motor import MOTOR
 from ruby_ioc.frontends.epics.records import Record
 from ruby_ioc.frontends.epics.workarounds import Context
 from ruby_ioc.frontends.event_loop import Ready, running_in_thread
@@ -41,7 +42,8 @@ def serving_epics(
         return writers is None or any(fnmatchcase(client, w.lower()) for w in writers)
 
     async def serve(ready: Ready) -> None:
-        records = {pv: Record(prefix + pv.name, pv, may_write) for pv in pvs}
+        served = (*MOTOR, *pvs) if station.store.state.drive else pvs
+        records = {pv: Record(prefix + pv.name, pv, may_write) for pv in served}
         await _Server(station, records, prefix, max_rate_hz).run(ready)
 
     with running_in_thread("EPICS", serve, station.crash):

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from math import nan
 from operator import attrgetter
 
-from ruby_ioc.pvs.pv import Kind, Read
+from ruby_ioc.pvs.pv import PV, Kind, Read
 from ruby_ioc.pvs.table import table_of
 from ruby_ioc.station.reading import NO_FIT
 from ruby_ioc.station.state import State
@@ -26,6 +26,7 @@ GROUPS = {
     "settings": "NXcollection",
     "dark": "NXcollection",
 }
+DRIVE_GROUPS = {"drive": "NXcollection"}
 SAMPLE = "sample/name"
 WAVELENGTH = "spectra/wavelength"
 # These two have a row for each change, and each frame has the index of its own.
@@ -87,10 +88,12 @@ _DTYPES = {Kind.FLOAT: "<f8", Kind.INT: "<i8", Kind.ENUM: "S25", Kind.STRING: "S
 
 def columns(state: State) -> tuple[Column, ...]:
     """Those of this bench: the recording's own, and each PV that names a dataset."""
-    recorded = (pv for pv in table_of(state) if pv.nexus)
-    return *_OWN_COLUMNS, *(
-        Column(pv.nexus, pv.read, pv.units, _DTYPES[pv.kind]) for pv in recorded
-    )
+    return *_OWN_COLUMNS, *(_column(pv, state) for pv in table_of(state) if pv.nexus)
+
+
+def _column(pv: PV, state: State) -> Column:
+    units = pv.properties(state).get("EGU", pv.units) if pv.properties else pv.units
+    return Column(pv.nexus, pv.read, units, _DTYPES[pv.kind])
 
 
 def iso_time(time_s: float) -> str:

@@ -39,7 +39,8 @@ class NexusFile:
         self._file = h5py.File(self._staged, "w", **HDF5_OPTIONS)
         _limit_metadata_cache(self._file)
         self._entry = self._file.create_group("entry")
-        for name, nx_class in layout.GROUPS.items():
+        groups = layout.GROUPS | (layout.DRIVE_GROUPS if first.drive else {})
+        for name, nx_class in groups.items():
             self._entry.create_group(name).attrs["NX_class"] = nx_class
         self._datasets = self._create_datasets()
         self._describe()
@@ -52,6 +53,7 @@ class NexusFile:
         return (
             theirs.wavelength_nm.tobytes() == ours.wavelength_nm.tobytes()
             and theirs.sample_name == ours.sample_name
+            and _load_unit(state) == _load_unit(self._first)
             and state.spectrometer == self._first.spectrometer
             and len(_json_of(theirs.setup)) <= self._settings_width
         )
@@ -183,6 +185,11 @@ class _Growing:
         place.select_hyperslab((self.rows, 0)[: block.ndim], block.shape)
         dataset.write(h5py.h5s.create_simple(block.shape), place, block)
         self.rows += len(block)
+
+
+def _load_unit(state: State) -> str:
+    """A motor's is not known until it has been reached."""
+    return state.drive.unit if state.drive else ""
 
 
 def _cut(text: str, width: int) -> bytes:

@@ -19,12 +19,13 @@ from ruby_ioc.pvs.feed import RateLimiter
 from ruby_ioc.pvs.put import put, refuse
 from ruby_ioc.pvs.pv import PV
 from ruby_ioc.station.station import Station
-from ruby_ioc.station.threads import Done, start_thread
+from ruby_ioc.station.threads import Done, pending, settle, start_thread
 
 log = logging.getLogger(__name__)
 
 _START_S = 60.0
 _STOP_S = 3.0
+_MOVES = ("Drive:Setpoint", "Drive:LoadSetpoint")
 
 
 @contextmanager
@@ -145,7 +146,16 @@ class _Server:
             # A polled LaserOn would undo every Off, and the database would keep it for ever.
             return refuse(self._station, pv, "it came from Tango's polling, not from a client")
         allowed = may_write(self._writers, request.address or "")
-        return put(self._station, pv, request.value, may_write=allowed)
+        done = put(self._station, pv, request.value, may_write=allowed)
+        return self._once_begun(done) if pv.name in _MOVES else done
+
+    def _once_begun(self, move: Done) -> Done:
+        """In Tango a write starts a move, and the client then watches State."""
+        begun = pending()
+        self._station.drive.catch_up().add_done_callback(
+            lambda _: settle(begun, move.exception() if move.done() else None)
+        )
+        return begun
 
     def _answer(self, number: int, done: Done) -> None:
         self._outcomes.append(Outcome(number, str(done.exception() or "")))

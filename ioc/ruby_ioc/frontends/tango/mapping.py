@@ -19,9 +19,10 @@ _QUALITY = {
 }
 # Tango sends no value with INVALID, and the value of these says what is wrong.
 _NEVER_INVALID = {"FitStatus", "LaserState"}
+_STOP = Command("Stop", "Stop the loop, and abort the exposure", {"Acquire": "Done"})
+_STOP_ALL = Command("Stop", "Stop the drive and the loop", {"Drive:Stop": "Run", **_STOP.puts})
 _COMMANDS = (
     Command("Acquire", "Start, and return once a fresh frame can be read", {"Acquire": "Acquire"}),
-    Command("Stop", "Stop the loop, and abort the exposure", {"Acquire": "Done"}),
     Command("LaserOn", "Start emission at LaserSetpoint", {"LaserEnable": "On"}),
     Command("LaserOff", "Stop emission; open to every client", {"LaserEnable": "Off"}),
     Command(
@@ -45,9 +46,11 @@ class Translation:
             if not pv.write
         }
         self.attributes = tuple(self._attributes.values())
+        has_drive = any(pv.name == "Drive:Stop" for pv in pvs)
         self.commands = (
+            _STOP_ALL if has_drive else _STOP,
             *_COMMANDS,
-            *(Command(pv.name, _describe(pv), {pv.name: "Run"}) for pv in pvs if pv.is_command),
+            *(Command(_name(pv), _describe(pv), {pv.name: "Run"}) for pv in pvs if pv.is_command),
         )
 
     def picture(self, state: State) -> Picture:
@@ -61,7 +64,9 @@ class Translation:
         )
 
     def _device_state(self, state: State) -> str:
-        if state.laser.problem or not state.spectrometer:
+        if state.drive and state.drive.moving:  # whatever else is wrong soon ends the move
+            return "MOVING"
+        if state.laser.problem or not state.spectrometer or (state.drive and state.drive.problem):
             return "FAULT"
         for pv in self._pvs:
             severity = pv.alarm(state).severity if pv.alarm else Severity.NO_ALARM

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from ruby_calibration.optical import TEMPERATURE_MODELS
 from ruby_calibration.sensor import Sensor
+from ruby_ioc.drive import Approach
 
 MAX_EXPOSURES = 1000
 MAX_TEMPERATURE_K = 3000
@@ -115,6 +116,11 @@ class Settings(Model):
     pressure_hysteresis_gpa: float = Field(0.05, ge=0)
     pressure_drop_gpa: float = Field(5.0, ge=0)
     pressure_err_limit_gpa: float | None = Field(None, gt=0)
+
+    drive_tolerance_gpa: float = Field(0.05, ge=0.005, le=5)
+    drive_approach: Approach = Field(Approach.CAREFUL, strict=False)
+    drive_high_limit_gpa: float | None = Field(None, gt=0)
+    """None for the configuration's."""
 
     record: bool = False
     sample_name: str = Field("", max_length=60)
