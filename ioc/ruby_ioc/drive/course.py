@@ -14,7 +14,7 @@ from ruby_ioc.drive.terms import Approach, Goal, Progress, Result
 _SHORTEST_REST_S = 2.0  # After a ramp, until the cell has surely begun to show all of it.
 _AFTERMATH_S = 8.0  # After a ramp, while it may explain whatever the pressure does.
 _LONGEST_REST_S = 1200.0
-_HEADROOM = 0.7  # The share of the tolerance above the target that a step may risk.
+_HEADROOM = 0.85  # The share of the tolerance above the target that a step may risk.
 _GROWTH = 3.0  # From one step to the next.
 _FRICTION = 0.6  # The share of its load that a cell may shed before it gives way.
 
@@ -29,8 +29,8 @@ class _Manner(NamedTuple):
 
 
 _MANNERS = {
-    Approach.CAREFUL: _Manner(2.8, 0.55, 1.5, slow_creep=True),
-    Approach.QUICK: _Manner(2.3, 0.4, 3.0, slow_creep=False),
+    Approach.CAREFUL: _Manner(2.5, 0.55, 1.5, slow_creep=True),
+    Approach.QUICK: _Manner(2.2, 0.4, 3.0, slow_creep=False),
 }
 
 

@@ -59,7 +59,7 @@ def _prior(*, slow_creep: bool) -> Floats:
     ordinary = (_SHARE < 0.08) & (_CREEP_S < 70)
     creeping = (_SHARE > 0.12) & (_CREEP_S > 30)
     extremes = np.sum([_LAG_S > 7, _CREEP_S > 250, _SHARE > 0.35], axis=0)
-    others = np.where(creeping, -0.5, -2.0) - (0.0 if slow_creep else 8.0)
+    others = np.where(creeping, -1.0, -2.0) - (0.0 if slow_creep else 8.0)
     log_weights: Floats = np.where(ordinary, 0.0, others) - 3.0 * extremes
     return log_weights
 
