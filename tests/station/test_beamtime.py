@@ -360,6 +360,43 @@ class Shift:
         assert self["SettingsStatus"] == "OK"
 
 
+@pytest.fixture
+def shift(monkeypatch, tmp_path):
+    shift = Shift(0, monkeypatch, tmp_path)
+    shift.mend_everything()
+    shift.put("ImageMode", "Single")
+    yield shift
+    shift.end()
+
+
+def test_a_refused_reference_cannot_be_confirmed_much_later(shift):
+    for pressure_gpa, accepted in [(0, True), (3, False)]:
+        shift.set_cell(pressure_gpa=pressure_gpa)
+        assert shift.put("TakeReference", wait=True) == accepted
+    shift.clock.sleep(301)
+    assert not shift.put("ConfirmReference", wait=True)
+
+
+def test_the_default_reference_is_doubted_at_a_temperature_where_it_cannot_hold(shift):
+    shift.put("ReferenceTemperature", 150)
+    shift.put("Acquire", wait=True)
+    assert shift["FitStatus"] == "Suspect"
+    assert shift.put("ConfirmReference", wait=True)
+    assert shift["FitStatus"] == "Good"
+
+
+def test_the_last_measured_reference_outlasts_any_number_of_typed_ones(shift):
+    shift.set_cell(pressure_gpa=0)
+    assert shift.put("TakeReference", wait=True)
+    for step in range(20):
+        shift.put("Lambda0", 694.26 + step / 1000)
+    shift.restart()
+    shift.mend_everything()
+    shift.set_cell(pressure_gpa=3)
+    assert not shift.put("TakeReference", wait=True)
+    assert "from the last measured" in shift["LastRefusal_RBV"]
+
+
 SEEDS = int(os.environ.get("RUBY_IOC_SHIFTS", "24"))
 
 

@@ -1,5 +1,6 @@
 """The daily routines: reference ruby, dark frame and lamp. Each runs in the scan loop's thread."""
 
+import time
 from dataclasses import replace
 from datetime import datetime
 from math import isnan
@@ -26,6 +27,7 @@ from ruby_ioc.station.threads import PATIENCE_S, Done, RequestError, settled, wa
 
 # How far from its nominal place an ambient line may lie, whatever is confirmed.
 _MAX_OFFSET = {"nm": 1.5, "cm-1": 5.0}
+_CONFIRM_WITHIN_S = 300.0  # so that a confirmation meant for something else cannot revive it
 _LAMP_PATIENCE_S = 20.0
 _LINE_SIGMAS = 10.0
 _MAX_HOT_SHARE = 0.02
@@ -43,6 +45,7 @@ class _Candidate(NamedTuple):
 
     reference: Reference
     setup: ResolvedSettings
+    taken_s: float
 
     def fits(self, setup: ResolvedSettings) -> bool:
         same_sensor = setup.settings.sensor is self.setup.settings.sensor
@@ -69,7 +72,7 @@ class Routines:
         if exposure.optics != self._store.state.optics:
             self._scanner.forget_frame(exposure.optics)
         setup = self._store.state.setup
-        candidate = _Candidate(_measure_reference(exposure, setup), setup)
+        candidate = _Candidate(_measure_reference(exposure, setup), setup, exposure.ended_s)
         step = setup.step_to(candidate.reference)
         if step.is_large and setup.last_measured:
             self._refused = candidate
@@ -86,7 +89,8 @@ class Routines:
     def confirm_reference(self) -> Outcome:
         """Accept a λ0 that was refused or doubted for its distance. This needs no exposure."""
         refused, self._refused = self._refused, None
-        if refused and refused.fits(self._store.state.setup):
+        recent = refused and time.monotonic() - refused.taken_s < _CONFIRM_WITHIN_S
+        if refused and recent and refused.fits(self._store.state.setup):
             return self._accept(refused)
         saved = self._editor.apply(reference.confirmed)
         return Outcome(

@@ -5,7 +5,7 @@ from typing import Any
 
 from ruby_calibration.optical.temperature import ROOM_K
 from ruby_ioc.station.settings.model import Origin, Reference
-from ruby_ioc.station.settings.resolve import ResolvedSettings
+from ruby_ioc.station.settings.resolve import UNCONFIRMED, ResolvedSettings
 from ruby_ioc.station.threads import RequestError
 
 Changes = dict[str, Any]
@@ -72,7 +72,7 @@ def undone(setup: ResolvedSettings) -> Changes:
 
 def confirmed(setup: ResolvedSettings) -> Changes:
     """A typed λ0 that is doubted for its distance."""
-    if setup.origin is Origin.OUTDATED or not setup.reference_doubt:
+    if not (setup.reference_doubt and setup.reference_doubt.flag == UNCONFIRMED):
         raise RequestError("no reference is waiting to be confirmed")
     return _amended(setup, unconfirmed=False)
 

@@ -27,6 +27,7 @@ _SAME_SPAN_NM = 0.01
 # From one reference to the next. Either is over half a GPa: no drift, but a loaded cell or a slip.
 _MAX_STEP = {"nm": 0.2, "cm-1": 2.5}
 
+UNCONFIRMED = "lambda0_unconfirmed"
 _OUTDATED = Reason(
     "lambda0_outdated",
     "Lambda0 was set on another wavelength axis or spectrometer: put TakeReference, or Lambda0",
@@ -148,13 +149,12 @@ class ResolvedSettings:
     def reference_doubt(self) -> Reason | None:
         """What speaks against the λ0 in force."""
         reference = self.settings.sensor_reference
-        if reference.position is None:
-            return None  # the default belongs to no axis, so a new one does not make it worse
-        if self.origin is Origin.OUTDATED:
+        # The default belongs to no axis, so a new one does not make it worse.
+        if self.origin is Origin.OUTDATED and reference.position is not None:
             return _OUTDATED
         if reference.unconfirmed and (step := self.step_to(reference)).is_large:
             advice = "Put ConfirmReference if that is meant, or UndoReference"
-            return Reason("lambda0_unconfirmed", f"As typed, Lambda0 {step.words}. {advice}")
+            return Reason(UNCONFIRMED, f"As typed, Lambda0 {step.words}. {advice}")
         return None
 
     @cached_property
