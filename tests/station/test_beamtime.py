@@ -274,14 +274,16 @@ class Shift:
         self.set_cell(temperature_k=self.random.choice([296.0, 296.0, 330.0]))
 
     def break_something(self):
-        fault = self.random.choice([*FAULTS, "gain", "swap"])
+        fault = self.random.choice([*FAULTS, "gain"])
         self.note(f"break {fault}")
         if fault == "gain":
             self.hutch.laser.gain = 4
-        elif fault == "swap":
-            self.hutch.plugged_in = self.random.choice(list(OFFSETS_NM))
         else:
             self.hutch.broken.add(fault)
+
+    def swap_the_spectrometer(self):
+        (self.hutch.plugged_in,) = OFFSETS_NM.keys() - {self.hutch.plugged_in}
+        self.note(f"plug in {self.hutch.plugged_in}")
 
     def mend_everything(self):
         self.note("mend")
@@ -331,6 +333,7 @@ class Shift:
             self.abort: 4,
             self.switch_the_laser: 4,
             self.heat: 2,
+            self.swap_the_spectrometer: 2,
             self.stage: 2,
             self.restart: 2,
         }
@@ -401,7 +404,7 @@ SEEDS = int(os.environ.get("RUBY_IOC_SHIFTS", "24"))
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 4)) for seed in range(SEEDS)]
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 3)) for seed in range(SEEDS)]
 )
 def test_the_station_keeps_its_promises_through_a_shift(seed, monkeypatch, tmp_path):
     shift = Shift(seed, monkeypatch, tmp_path)

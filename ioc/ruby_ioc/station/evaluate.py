@@ -25,23 +25,25 @@ def evaluate(exposure: Exposure, setup: ResolvedSettings, previous: Fit | None =
     """Subtract the dark frame, apply the axis, and measure. `previous` only speeds the fit."""
     conditions = _conditions(exposure, setup)
     counts, full_scale = subtract_dark(exposure, exposure.dark)
+    problem = "The laser was tripped or lost during this frame" if exposure.laser_failed else ""
+    try:
+        wavelength_nm = setup.axis.wavelength_nm(exposure.device_nm, counts.size, exposure.optics)
+    except InputError as error:
+        wavelength_nm, problem = np.full(counts.size, nan), str(error)
     unfitted = Reading(
         setup=setup,
         conditions=conditions,
         verdict=Verdict.REJECTED,
         alarm=Alarm.REJECTED,
+        message=problem,
         time_s=exposure.time_s,
         exposure=exposure,
+        wavelength_nm=wavelength_nm,
         counts=counts,
         temperature_k=conditions.gauge.temperature_k,
     )
-    try:
-        wavelength_nm = setup.axis.wavelength_nm(exposure.device_nm, counts.size, exposure.optics)
-    except InputError as error:
-        return replace(unfitted, wavelength_nm=np.full(counts.size, nan), message=str(error))
-    unfitted = replace(unfitted, wavelength_nm=wavelength_nm)
-    if exposure.laser_failed:
-        return replace(unfitted, message="The laser was tripped or lost during this frame")
+    if problem:
+        return unfitted
     result = measure(wavelength_nm, counts, conditions, saturation=full_scale, previous=previous)
     return _with_result(unfitted, result)
 

@@ -9,7 +9,6 @@ from math import isnan, nan
 
 import numpy as np
 
-from ruby_calibration.sensors import line_position
 from ruby_ioc.station.alarms import Alarm, Peak, limit_alarm, watch_for_fall, worst
 from ruby_ioc.station.evaluate import reevaluate
 from ruby_ioc.station.frame import Exposure
@@ -26,7 +25,8 @@ def conclude(state: State, before: State) -> State:
     if state.setup.optics != state.optics:
         state = replace(state, setup=replace(state.setup, optics=state.optics))
     if state.setup is not before.setup or state.frame is not before.frame:
-        state = replace(state, frame=reevaluate(state.frame, state.setup))
+        frame = reevaluate(state.frame, state.setup)
+        state = state if frame is state.frame else replace(state, frame=frame)
     if state.notice.text and state.now.monotonic_s > state.notice.until_s:
         state = replace(state, notice=Notice())
 
@@ -117,11 +117,11 @@ def _with_alarms(state: State, before: State) -> State:
 
 def _peak(reading: Reading) -> Peak:
     # Only the line's own error: that of λ0 is the same in every frame, and cannot feign a fall.
-    setup = reading.setup
-    position, error = line_position(setup.settings.sensor, reading.fit, setup.laser_nm)
-    margin_gpa = 3 * error * setup.gauge.slope(position)
+    fit = reading.fit
+    error_over_noise = fit.r1_err_nm / fit.r1_noise_nm if fit.r1_noise_nm > 0 else 1.0
+    margin_gpa = 3 * error_over_noise * reading.pressure_noise_gpa
     return Peak(
-        reading.started_s, reading.pressure_gpa, margin_gpa, position, reading.temperature_k
+        reading.started_s, reading.pressure_gpa, margin_gpa, reading.position, reading.temperature_k
     )
 
 

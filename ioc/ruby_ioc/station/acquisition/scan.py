@@ -155,8 +155,9 @@ class Scanner(Worker):
             count = max(state.settings.num_exposures, at_least)
             exposure = self.detector.expose(state.exposure_s, count)
         self._heard_s = time.monotonic()
-        dark = self._dark if self._dark and suits(self._dark, exposure) else None
-        return witness.attest(replace(exposure, dark=dark))
+        if self._dark and suits(self._dark, exposure):
+            exposure = replace(exposure, dark=self._dark)
+        return witness.attest(exposure)
 
     def commit(self) -> None:
         """Raises `AbortedError` if the routine was given up. From here on, it cannot be."""
@@ -255,7 +256,7 @@ class Scanner(Worker):
                 return False
             served, self._serving = self._serving, []
             self._store.update(
-                frame=replace(reading, triggered=bool(served)),
+                frame=replace(reading, triggered=True) if served else reading,
                 frame_ended=ended,
                 optics=exposure.optics,
                 acquiring=self._busy(),
