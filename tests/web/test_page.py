@@ -5,6 +5,7 @@ import math
 import re
 import signal
 import socket
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -158,6 +159,30 @@ def test_the_page_follows_the_cell_with_nothing_from_elsewhere(sim, page):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     for name in ("#pressure", "#verdict", "#signal-bar"):
         expect(page.locator(name)).to_be_in_viewport(ratio=1)
+
+
+def test_a_default_lambda0_is_named_beside_the_error_that_it_widens(tab):
+    port = free_port()
+    with Ioc("--sim", web_port=port) as ioc:
+        tab.goto(f"http://127.0.0.1:{port}/")
+        shows(tab, error="± 0.14", sigma="1σ, with a default λ₀")
+        shows(tab, facts=re.compile(r"ruby2020.*default694\.250 nm"))
+        tab.set_viewport_size({"width": 320, "height": 740})
+        assert spilling(tab) == []
+        ioc.put("Lambda0", 694.25)
+        shows(tab, error=re.compile(r"± 0\.0[01]\d"), sigma="1σ")
+        shows(tab, facts=re.compile(r"typed694\.250 nm"))
+
+
+def test_a_second_ruby_is_shown_while_there_is_one(tab):
+    port, one = free_port(), state()
+    store = StateStore(replace(one, reading=replace(one.reading, second_pressure_gpa=0.02)))
+    with serving_web(store, host="127.0.0.1", port=port, prefix="TWO:"):
+        tab.goto(f"http://127.0.0.1:{port}/")
+        shows(tab, facts=re.compile(r"Second ruby0\.02 GPa"))
+    with serving_web(StateStore(one), host="127.0.0.1", port=port, prefix="ONE:"):
+        shows(tab, prefix="ONE:", pressure="10.000")
+        expect(tab.locator("#facts")).not_to_contain_text("Second ruby")
 
 
 def spilling(page):

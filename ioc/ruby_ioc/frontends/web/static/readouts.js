@@ -66,13 +66,16 @@ function judge({ reading, why, activity }) {
 
 let decimals = 3;
 
-function showPressure({ pressure_gpa: gpa = null, pressure_err_gpa: error = null, scale_err_gpa: scale = null }) {
-  decimals = decimalsFor(error, decimals);
+function showPressure(reading, lambda0Source) {
+  const { pressure_gpa: gpa = null, pressure_err_gpa: error = null, scale_err_gpa: scale = null } = reading;
+  // An error that is the same in every frame hides no change, so the noise may earn one decimal more.
+  decimals = decimalsFor(error && Math.max(reading.pressure_noise_gpa ?? error, error / 4), decimals);
   say("pressure", gpa === null ? NONE.repeat(3) : fixed(gpa, decimals));
   $("pressure").classList.toggle("none", gpa === null);
   say("error", plusMinus(error, decimals));
   const accuracy = scale === null ? "not stated" : `${plusMinus(scale, scale < 1 ? 2 : 1)} GPa`;
-  say("scale-error", gpa === null ? "" : `1σ · scale accuracy ${accuracy}`);
+  say("sigma", gpa === null ? "" : lambda0Source === "default" ? "1σ, with a default λ₀" : "1σ");
+  say("scale-error", gpa === null ? "" : `scale accuracy ${accuracy}`);
 }
 
 function showLaser(laser) {
@@ -111,6 +114,7 @@ function showFacts({ reading: r, line_name, lambda0_source, temperature_source }
     [line_name, position(r.r1_nm, r.position_per_cm), r.snr === null ? "" : `SNR ${fixed(r.snr, 0)}`],
     ["Width", position(r.fwhm_nm, r.fwhm_nm && (1e7 * r.fwhm_nm) / r.r1_nm ** 2)],
     ...(r.sensor === "ruby" ? [["Hydrostaticity", r.hydrostaticity]] : []),
+    ...(Number.isFinite(r.second_pressure_gpa) ? [["Second ruby", quantity(r.second_pressure_gpa, 2, "GPa")]] : []),
   ];
   const row = ([name, value, note = ""]) =>
     element("div", "", element("dt", "", name), element("dd", "", element("small", "", note), value));
@@ -143,7 +147,7 @@ export function showAnswer(answer) {
   say("frame", reading.frame === null ? "" : `Frame ${reading.frame} · ${averaged}${exposure(reading.exposure_s)}`);
   say("zoom-name", reading.sensor === "ruby" ? "Doublet" : "Line");
   showVerdict(judge(answer));
-  showPressure(reading);
+  showPressure(reading, answer.lambda0_source);
   fill("alerts", answer.alerts.map(({ level, text }) => element("li", level, element("b", "", LEVELS[level]), text)));
   showGauges(reading.gauges);
   showLaser(reading.laser);
