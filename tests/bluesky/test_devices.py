@@ -268,6 +268,29 @@ def test_braces_in_the_prefix_and_an_ioc_that_dies_in_a_scan(run, caplog):
                 run(bp.count([gauge]))
 
 
+KILLED_SCAN = """
+import os, sys, bluesky, bluesky.plans as bp, {module} as library
+
+ruby = library.RubyGauge(sys.argv[1], name="ruby", timeout_s=30)
+bluesky.RunEngine()(bp.count([ruby], 50), {{"event": lambda *_: os._exit(9)}})
+"""
+
+
+def test_a_killed_scan_does_not_keep_a_restarted_ioc_from_measuring(tmp_path):
+    with IocBesideOphyd("--sim", "--state-dir", tmp_path) as ioc:
+        for library in (sync_library, async_library):
+            start_loop(ioc)
+            saved = (tmp_path / "settings.json").read_text()
+            program = KILLED_SCAN.format(module=library.__name__)
+            killed = subprocess.run([sys.executable, "-c", program, ioc.prefix], timeout=100)
+            assert (killed.returncode, loop_state(ioc)[0]) == (9, "Single")
+            assert (tmp_path / "settings.json").read_text() == saved
+        ioc.put("AcquireTime", 0.05)  # nor is it saved along with another setting
+    with IocBesideOphyd("--sim", "--state-dir", tmp_path) as ioc:
+        ioc.until("ArrayCounter_RBV", lambda frames: frames > 2)
+        assert loop_state(ioc) == ("Continuous", "Acquire")
+
+
 def test_both_devices_use_the_same_pvs_of_the_table():
     pvs = {pv.name: pv for pv in pv_table()}
     one = {

@@ -162,11 +162,15 @@ class GaugeLogic:
         mode, acquire = await self.get_all("image_mode", "acquire")
         return mode, (mode, acquire) == _LOOPING
 
+    async def _set_mode(self, mode: str) -> None:
+        """The IOC does not save this one, so a scan that is killed leaves no lasting trace."""
+        await self._set("staged_image_mode", "StagedImageMode", mode)
+
     async def set_loop_state(self, mode: str, looping: bool) -> None:
         """Go there, without waiting for the loop's first frame."""
         if mode == "Continuous" and not looping and await self.get("acquire") == "Acquire":
             await self._set("acquire", "Acquire", "Done")
-        await self._set("image_mode", "ImageMode", mode)
+        await self._set_mode(mode)
         if looping:
             await self.link.put("acquire", "Acquire")
             deadline_s = time.monotonic() + self.timeout_s
@@ -182,7 +186,7 @@ class GaugeLogic:
         if self._found is None or found[0] != "Single":
             self._found = found
         self.staged, self._warned = True, False
-        await self._set("image_mode", "ImageMode", "Single")
+        await self._set_mode("Single")
 
     async def unstage(self) -> None:
         """Put it back. A failure is logged, since raising would hide why the plan ended."""

@@ -44,6 +44,7 @@ SIGNALS = (
     Signal("spectrum", "Spectrum", float, "array"),
     Signal("acquire", "Acquire", str, "other", setting=True),
     Signal("image_mode", "ImageMode", str, "other", setting=True),
+    Signal("staged_image_mode", "StagedImageMode", str, "other", setting=True),
     Signal("exposure", "AcquireTime", float, "configuration", setting=True),
     Signal("period", "AcquirePeriod", float, "other", setting=True),
     Signal("num_exposures", "NumExposures", int, "configuration", setting=True),

@@ -120,6 +120,7 @@ ACQUISITION = group(
             ImageMode,
             lambda s: s.settings.image_mode,
             note="Sets ImageMode without saving it, so that a restart undoes a killed scan.",
+            bluesky="staged_image_mode",
         ),
         lambda station, mode: station.change("image_mode", mode, save=False),
     ),
