@@ -29,7 +29,17 @@ def exposure_of(counts, axis_nm=AXIS_NM):
     )
 
 
-def frame(counts=None, *, axis_nm=AXIS_NM, dark=None, kelvin=296.0, trips=0, scales=(), **settings):
+def frame(
+    counts=None,
+    *,
+    axis_nm=AXIS_NM,
+    dark=None,
+    kelvin=296.0,
+    swing_k=0.0,
+    trips=0,
+    scales=(),
+    **settings,
+):
     """The state that shows one frame. `kelvin` is None for a lost thermometer."""
     site = FixedConfig(scales=scales, laser_nm=532.0, simulated=True, has_thermometer=True)
     setup = resolve(Settings().changed({"record": True} | settings), site)
@@ -38,6 +48,7 @@ def frame(counts=None, *, axis_nm=AXIS_NM, dark=None, kelvin=296.0, trips=0, sca
         dark=None if dark is None else exposure_of(dark),
         sample_name=setup.settings.sample_name,
         laser_power_mw=LASER.power_mw,
+        temperature_swing_k=swing_k,
         laser_failed=bool(trips),
         thermometer=Sample(value=kelvin, problem="" if kelvin else "Thermometer lost"),
     )

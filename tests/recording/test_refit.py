@@ -67,6 +67,22 @@ def test_a_refit_reproduces_each_frame_while_everything_changes(fit):
     assert rows[8]["flags"] == ["lambda0_outdated"]
 
 
+def test_a_refit_keeps_the_doubts_and_errors_that_the_spectrum_does_not_show(fit):
+    states = [
+        frame(**reference(690.0, unconfirmed=True)),
+        frame(pressure_err_limit_gpa=0.1),
+        frame(swing_k=20.0, **reference()),
+    ]
+    rows = fit(run := recorded(*states))
+    assert [row["flags"] for row in rows] == [["lambda0_unconfirmed"], ["error_limit"], []]
+    assert [row["status"] for row in rows] == [state.reading.verdict.lower() for state in states]
+    assert rows[2]["pressure_err_gpa"] == pytest.approx(20 * 0.02, rel=0.1)
+    mended = fit(run, "--lambda0=694.25", "--temperature-err=0")
+    assert [(row["status"], row["pressure_err_gpa"] < 0.02) for row in mended] == [
+        ("good", True)
+    ] * 3
+
+
 def test_what_the_ioc_rejected_for_an_outside_reason_gets_no_pressure_unless_that_is_mended(fit):
     run = recorded(
         frame(trips=1), frame(kelvin=None), frame(**reference(lost=True)), frame(axis_nm=None)

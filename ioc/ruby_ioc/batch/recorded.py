@@ -10,7 +10,7 @@ import numpy as np
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.files import Spectrum
-from ruby_calibration.measurement import Conditions, Reason
+from ruby_calibration.measurement import Reason
 from ruby_calibration.optical import Gauge
 from ruby_ioc.batch.frames import FileFrame, Recipe
 from ruby_ioc.frontends.recording.reader import RecordedFrame, read_recording
@@ -30,6 +30,9 @@ _NO_LAMBDA0 = Reason(
     "lambda0_lost", "Lambda0 was lost with the IOC's saved settings: give --lambda0"
 )
 _OUTDATED = Reason("lambda0_outdated", "Lambda0 was set on another wavelength axis: give --lambda0")
+_UNCONFIRMED = Reason(
+    "lambda0_unconfirmed", "Lambda0 was typed far from the one before: give --lambda0"
+)
 
 
 def recorded_frames(path: Path, recipe: Recipe) -> Iterator[FileFrame]:
@@ -44,11 +47,10 @@ def recorded_frames(path: Path, recipe: Recipe) -> Iterator[FileFrame]:
         yield FileFrame(
             path=path,
             spectrum=spectrum,
-            conditions=Conditions(
+            conditions=replace(
+                frame.setup.conditions,
                 gauge=gauge,
                 laser_nm=spectrum.laser_nm,
-                reference_fwhm_nm=frame.setup.reference_fwhm_nm,
-                reference_splitting_nm=frame.setup.reference_splitting_nm,
                 axis=axis,
                 doubts=tuple(_doubts(frame, gauge, own_reference, new_axis=bool(axis))),
                 vetoes=_vetoes(frame, gauge, own_reference),
@@ -67,7 +69,11 @@ def recorded_frames(path: Path, recipe: Recipe) -> Iterator[FileFrame]:
 
 def _gauge(frame: RecordedFrame, recipe: Recipe) -> tuple[Gauge, frozenset[str]]:
     """The gauge, and the names of those of its fields that are not as recorded."""
-    own, asked, names = frame.setup.gauge, recipe.conditions.gauge, recipe.stated - {"sensor"}
+    own, asked, names = (
+        frame.setup.conditions.gauge,
+        recipe.conditions.gauge,
+        recipe.stated - {"sensor"},
+    )
     if own.scale.sensor is not asked.scale.sensor:
         if "sensor" in recipe.stated:
             names |= {"scale", "reference", "reference_temperature_k"}
@@ -83,6 +89,7 @@ def _gauge(frame: RecordedFrame, recipe: Recipe) -> tuple[Gauge, frozenset[str]]
             )
     changes = {name: getattr(asked, name) for name in names}
     changes.setdefault("temperature_k", frame.temperature_k)
+    changes.setdefault("temperature_err_k", frame.temperature_err_k)
     return replace(own, **changes), names
 
 
@@ -100,7 +107,7 @@ def _spectrum(frame: RecordedFrame, recipe: Recipe, number: int) -> Spectrum:
         counts=counts[order],
         frame=number,
         saturation=full_scale,
-        laser_nm=recipe.reading.laser_nm or frame.setup.laser_nm,
+        laser_nm=recipe.reading.laser_nm or frame.setup.conditions.laser_nm,
     )
 
 
@@ -121,3 +128,5 @@ def _doubts(
     on_another_axis = new_axis or frame.setup.origin is Origin.OUTDATED
     if own_reference and on_another_axis and gauge.reference is not None:
         yield _OUTDATED
+    elif own_reference and frame.setup.unconfirmed:
+        yield _UNCONFIRMED

@@ -38,6 +38,7 @@ COUNTS = "spectra/counts"
 TIME = "data/time"
 PRESSURE = "data/pressure"
 TEMPERATURE = "sample/temperature"
+TEMPERATURE_ERR = "sample/temperature_errors"
 NUMBER = "instrument/detector/sequence_number"
 EXPOSURE = "instrument/detector/count_time"
 FULL_SCALE = "instrument/detector/saturation_value"
@@ -71,6 +72,7 @@ def _full_scale(state: State) -> float:
 _OWN_COLUMNS = (
     Column(TIME, attrgetter("reading.time_s"), "s"),
     Column(NUMBER, attrgetter("reading.number"), dtype="<i8"),
+    Column(TEMPERATURE_ERR, attrgetter("reading.conditions.gauge.temperature_err_k"), "K"),
     Column(FULL_SCALE, _full_scale, "counts"),
     Column("fit/status", lambda state: state.reading.verdict.lower(), dtype="S8"),
     # The IOC fits every frame but those exposed in a laser fault, or with no trusted axis.

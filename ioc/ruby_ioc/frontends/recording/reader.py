@@ -1,7 +1,7 @@
 """The frames of a recording, a block at a time, also while the IOC is still writing it."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from math import isnan
@@ -30,6 +30,7 @@ _PER_FRAME = (
     *(layout.PRESSURE, layout.TEMPERATURE, layout.FULL_SCALE, layout.LASER_POWER),
     *(layout.EXPOSURE, layout.VOID, layout.MESSAGE),
 )
+_NOT_IN_FIRST_RELEASE = (layout.TEMPERATURE_ERR,)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,6 +45,7 @@ class RecordedFrame:
     setup: RecordedSetup
     temperature_k: float
     """NaN while the thermometer was lost."""
+    temperature_err_k: float
     laser_power_mw: float
     pressure_gpa: float
     void: bool
@@ -66,8 +68,12 @@ def read_recording(path: Path) -> Iterator[RecordedFrame]:
             yield _frame(block, row, sample, wavelength_nm)
 
 
+def _per_frame(there: Container[str]) -> tuple[str, ...]:
+    return *_PER_FRAME, *(path for path in _NOT_IN_FIRST_RELEASE if path in there)
+
+
 def _frame(block: Arrays, row: int, sample: str, wavelength_nm: FloatArray) -> RecordedFrame:
-    value = {path: block[path][row] for path in _PER_FRAME}
+    value = {path: block[path][row] for path in _per_frame(block)}
     full_scale = float(value[layout.FULL_SCALE])
     exposure = Exposure(
         time_s=float(value[layout.TIME]),
@@ -77,14 +83,17 @@ def _frame(block: Arrays, row: int, sample: str, wavelength_nm: FloatArray) -> R
         full_scale_counts=None if isnan(full_scale) else full_scale,
     )
     dark_counts = block.get(f"{layout.DARKS}/{value[layout.DARK_INDEX]}")
+    setup = _setup(block[f"{layout.SETTINGS}/{value[layout.SETTINGS_INDEX]}"].item())
+    typed_err_k = setup.conditions.gauge.temperature_err_k
     return RecordedFrame(
         sample=sample,
         number=int(value[layout.NUMBER]),
         wavelength_nm=wavelength_nm,
         exposure=exposure,
         dark=None if dark_counts is None else replace(exposure, counts=dark_counts),
-        setup=_setup(block[f"{layout.SETTINGS}/{value[layout.SETTINGS_INDEX]}"].item()),
+        setup=setup,
         temperature_k=float(value[layout.TEMPERATURE]),
+        temperature_err_k=float(value.get(layout.TEMPERATURE_ERR, typed_err_k)),
         laser_power_mw=float(value[layout.LASER_POWER]),
         pressure_gpa=float(value[layout.PRESSURE]),
         void=bool(value[layout.VOID]),
@@ -132,12 +141,13 @@ def _read_head(file: h5py.File) -> Arrays:
 
 
 def _count_frames(file: h5py.File) -> Arrays:
-    return {"frames": np.array(min(len(file["entry"][path]) for path in _PER_FRAME))}
+    entry = file["entry"]
+    return {"frames": np.array(min(len(entry[path]) for path in _per_frame(entry)))}
 
 
 def _read_block(file: h5py.File, rows: slice) -> Arrays:
     entry = file["entry"]
-    block = {path: entry[path][rows] for path in _PER_FRAME}
+    block = {path: entry[path][rows] for path in _per_frame(entry)}
     for index in np.unique(block[layout.SETTINGS_INDEX]):
         block[f"{layout.SETTINGS}/{index}"] = np.array(entry[layout.SETTINGS][index])
     for index in np.unique(block[layout.DARK_INDEX]):

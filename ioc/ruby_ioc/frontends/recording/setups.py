@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 
+from ruby_calibration.measurement import Conditions
 from ruby_calibration.optical import Gauge, get_scale, scale_to_json, scales
 from ruby_calibration.optical.scale_file import scale_from_json
 from ruby_calibration.sensor import Sensor
@@ -14,18 +15,18 @@ from ruby_ioc.station.settings.resolve import ResolvedSettings
 class RecordedSetup:
     """What a refit needs of the settings."""
 
-    gauge: Gauge
-    """Without the frame's temperature."""
+    conditions: Conditions
+    """Without the frame's temperature, and without doubts."""
     origin: Origin
-    laser_nm: float | None
-    reference_fwhm_nm: float | None
-    reference_splitting_nm: float | None
+    unconfirmed: bool
+    """λ0 was typed far from the last one, and nobody had confirmed it."""
 
 
 def setup_to_json(setup: ResolvedSettings) -> str:
     """ASCII text. `operator` follows the IOC's settings as they evolve, and is never read back."""
     gauge, scale, reference = setup.gauge, setup.gauge.scale, setup.settings.sensor_reference
     published = any(scale.name == other.name for other in scales(scale.sensor))
+    doubt = setup.reference_doubt
     document = {
         "sensor": scale.sensor,
         "scale": scale.name,
@@ -33,6 +34,7 @@ def setup_to_json(setup: ResolvedSettings) -> str:
         "lambda0": gauge.reference,
         "lambda0_err": gauge.reference_err,
         "lambda0_origin": setup.origin,
+        "lambda0_unconfirmed": bool(doubt and doubt.flag == "lambda0_unconfirmed"),
         "reference_temperature_k": gauge.reference_temperature_k,
         "reference_fwhm_nm": reference.fwhm_nm,
         "reference_splitting_nm": reference.splitting_nm,
@@ -41,7 +43,10 @@ def setup_to_json(setup: ResolvedSettings) -> str:
         "temperature_model": gauge.temperature_model,
         "axis_source": setup.axis.source,
         "laser_nm": setup.laser_nm,
-        "operator": setup.settings.model_dump(mode="json", exclude={"lamp_axis"}),
+        "pressure_err_limit_gpa": setup.settings.pressure_err_limit_gpa,
+        "operator": setup.settings.model_dump(
+            mode="json", exclude={"lamp_axis", "earlier_references"}
+        ),
     }
     return json.dumps(document)
 
@@ -53,17 +58,23 @@ def setup_from_json(text: str | bytes) -> RecordedSetup:
         scale = scale_from_json(json.dumps(document["scale_file"]))
     else:
         scale = get_scale(document["scale"], Sensor(document["sensor"]))
+    gauge = Gauge(
+        scale=scale,
+        reference=document["lambda0"],
+        reference_err=document["lambda0_err"],
+        reference_temperature_k=document["reference_temperature_k"],
+        temperature_err_k=document["temperature_err_k"],
+        temperature_model=document["temperature_model"],
+    )
+    # The keys that the first release did not write are optional.
     return RecordedSetup(
-        gauge=Gauge(
-            scale=scale,
-            reference=document["lambda0"],
-            reference_err=document["lambda0_err"],
-            reference_temperature_k=document["reference_temperature_k"],
-            temperature_err_k=document["temperature_err_k"],
-            temperature_model=document["temperature_model"],
+        conditions=Conditions(
+            gauge=gauge,
+            laser_nm=document["laser_nm"],
+            reference_fwhm_nm=document["reference_fwhm_nm"],
+            reference_splitting_nm=document["reference_splitting_nm"],
+            err_limit_gpa=document.get("pressure_err_limit_gpa"),
         ),
         origin=Origin(document["lambda0_origin"]),
-        laser_nm=document["laser_nm"],
-        reference_fwhm_nm=document["reference_fwhm_nm"],
-        reference_splitting_nm=document["reference_splitting_nm"],
+        unconfirmed=bool(document.get("lambda0_unconfirmed")),
     )
