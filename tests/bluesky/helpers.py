@@ -13,8 +13,7 @@ from tests.support.ioc import Ioc
 class IocBesideOphyd(Ioc):
     """pyepics keeps one channel for each name, so a client of ours must not use ophyd's names."""
 
-    def channel(self, name):
-        return super().channel(f"{name}.VAL")
+    suffix = ".VAL"
 
 
 class Engine:

@@ -95,7 +95,7 @@ def test_a_seed_fixes_both_the_cell_and_the_noise():
 
 def test_soft_clipping_and_a_flat_field_leave_no_flat_top():
     def tied_at_the_top(readout):
-        counts = expose(brightness=3, readout=readout)[1]
+        counts = expose(brightness=3.5, readout=readout)[1]
         return np.sum(counts == counts.max())
 
     assert tied_at_the_top(Readout()) > 10
@@ -141,7 +141,7 @@ def test_a_senseless_setting_is_refused(name, value):
 
 @pytest.mark.parametrize(
     "parts",
-    [{"laser": "gem"}, {"extras": ["pace"]}, {"replay": []}, {"replay": [([1, 2], [3, 4])]}],
+    [{"laser": "gem"}, {"extras": ["kettle"]}, {"replay": []}, {"replay": [([1, 2], [3, 4])]}],
 )
 def test_a_bench_that_cannot_be_is_refused(parts):
     with pytest.raises(InputError):

@@ -42,7 +42,8 @@ def check_frame(name, frame, gpa, exposure_s):
 
 def take(name, bench, gpa, exposure_s):
     bench.cell.pressure_gpa = gpa
-    frame = bench.driver.acquire(exposure_s, NEVER)
+    # A folder's driver must be told how long the program may take to save, or it takes an old file.
+    frame = bench.driver.acquire(exposure_s + SLACK_S * (name == "folder"), NEVER)
     check_frame(name, frame, gpa, exposure_s)
     return frame
 

@@ -48,6 +48,8 @@ _ON_PUT = dbr.make_callback(_on_put, dbr.event_handler_args)
 class Client:
     """Names are without the prefix. Enums read as labels, and character arrays as text."""
 
+    suffix = ""
+
     def __init__(self, prefix):
         self.prefix = prefix
         self._channels = {}
@@ -58,7 +60,9 @@ class Client:
         """Begin to connect. Many names at once take no longer than one."""
         ca.use_initial_context()
         for name in set(names) - set(self._channels):
-            self._channels[name] = ca.create_channel(self.prefix + name, auto_cb=False)
+            self._channels[name] = ca.create_channel(
+                self.prefix + name + self.suffix, auto_cb=False
+            )
         ca.flush_io()
 
     def channel(self, name):

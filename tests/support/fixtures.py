@@ -1,44 +1,41 @@
 """Fixtures for every test that needs a running IOC."""
 
-import math
+import re
+from functools import cache
 
 import pytest
 
-_DEFAULTS = {
-    "Sim:SpectrometerFault": "None",
-    "Sim:LaserFault": "None",
-    "Sim:LaserGain": 1,
-    "Sim:Lamp": "None",
-    "Sim:Pressure": 10,
-    "Sim:Temperature": 296,
-    "Sim:Brightness": 1,
+# These differ from a new IOC's. Lambda0 is put every time, as that ties it to the axis in force.
+_START = {
     "ImageMode": "Single",
     "Acquire": 0,
-    "AutoExposure": "Off",
-    "AutoExposureMin": 0.001,
-    "AutoExposureMax": 10,
     "AcquireTime": 0.02,
-    "AcquirePeriod": 0,
-    "NumExposures": 1,
-    "ClearLamp": 1,
-    "Sensor": "ruby",
-    "Scale": "ruby2020",
     "Lambda0": 694.25,
-    "ReferenceTemperature": 296,
-    "Temperature": 296,
-    "TemperatureErr": 0,
-    "TemperatureModel": "datchi2007",
-    "PressureHiHi": math.nan,
-    "PressureHigh": math.nan,
-    "PressureLow": math.nan,
-    "PressureLoLo": math.nan,
-    "PressureHysteresis": 0.05,
-    "PressureErrLimit": math.nan,
-    "MaxFrameAge": math.nan,
+    "MaxFrameAge": float("nan"),
     "PressureDropLimit": 0,
-    "PressureDropReset": 1,
-    "LaserSetpoint": 5,
 }
+# A put to these does more than set a value.
+_LEFT_ALONE = {"LaserEnable", "StagedImageMode", "Drive:Setpoint", "Drive:LoadSetpoint"}
+
+
+@cache
+def _writable():
+    from ruby_ioc.pvs.table import pv_table
+
+    return [pv for pv in pv_table(simulation=True) if pv.write and pv.name not in _LEFT_ALONE]
+
+
+@cache
+def _first_settings(ioc):
+    """Every setting of the table, as the IOC had it before any test."""
+    ioc.search(*(pv.name for pv in _writable()))
+    return {pv.name: ioc.get(pv.name) for pv in _writable() if not pv.is_command}
+
+
+def _restore(ioc, settings):
+    for name, value in settings.items():
+        if name in _START or repr(ioc.get(name)) != repr(value):  # NaN equals NaN here
+            ioc.put(name, value)
 
 
 @pytest.fixture(scope="session")
@@ -56,13 +53,19 @@ def sim(_shared_sim):
     It is idle in Single at 20 ms, with the laser on and one good frame of a 10 GPa cell.
     """
     ioc = _shared_sim
-    for name, value in _DEFAULTS.items():
-        ioc.put(name, value)
+    settings = _first_settings(ioc) | _START
+    cell = {name: settings.pop(name) for name in list(settings) if name.startswith("Sim:")}
+    _restore(ioc, cell | {name: settings.pop(name) for name in ("ImageMode", "Acquire")})
     ioc.until("SpectrometerStatus", "Connected")
     ioc.until("LaserState", lambda state: state != "Unknown")
-    ioc.put("LaserReset", 1)
+    for pv in _writable():
+        if pv.is_command and re.search("^Clear|Reset$", pv.name):
+            ioc.put(pv.name, 1)
+    _restore(ioc, settings)
+    if ioc.severity("Lambda0Source"):  # a test has measured one that is far away
+        ioc.put("ConfirmReference", 1)
+    ioc.put("PressureDropReset", 1)  # the cell's return may itself have been a fall
     ioc.put("LaserEnable", "On")
-    ioc.put("ClearDark", 1)
     ioc.until("LaserPower", lambda power_mw: power_mw > 4.5)
     ioc.trigger()
     yield ioc

@@ -5,19 +5,27 @@ import random
 import socket
 
 # Below the range from which the system picks ports for outgoing connections.
-_CANDIDATES = range(12000, 32000)
+_CANDIDATES = range(12000, 22000)
+_claims = []
 
 
 def free_port():
-    """Free for both TCP and UDP just now."""
+    """Free for both TCP and UDP, and never given to another test process while this one lives.
+
+    A port may stay unused for minutes, so the claim is a socket held open on a twin port.
+    """
     while True:
         port = random.SystemRandom().choice(_CANDIDATES)
+        claim = socket.socket(type=socket.SOCK_DGRAM)
         with socket.socket() as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
             try:
+                claim.bind(("127.0.0.1", port + len(_CANDIDATES)))
                 tcp.bind(("127.0.0.1", port))
                 udp.bind(("127.0.0.1", port))
             except OSError:
+                claim.close()
                 continue
+        _claims.append(claim)
         return port
 
 
