@@ -22,7 +22,8 @@ _LEFT_ALONE = {"LaserEnable", "StagedImageMode", "Drive:Setpoint", "Drive:LoadSe
 def _writable():
     from ruby_ioc.pvs.table import pv_table
 
-    return [pv for pv in pv_table(simulation=True) if pv.write and pv.name not in _LEFT_ALONE]
+    table = pv_table(simulation=True, drive=True)
+    return [pv for pv in table if pv.write and pv.name not in _LEFT_ALONE]
 
 
 @cache
@@ -54,8 +55,9 @@ def sim(_shared_sim):
     """
     ioc = _shared_sim
     settings = _first_settings(ioc) | _START
-    cell = {name: settings.pop(name) for name in list(settings) if name.startswith("Sim:")}
-    _restore(ioc, cell | {name: settings.pop(name) for name in ("ImageMode", "Acquire")})
+    # These come first: with the bench at rest and in order, no other put is refused.
+    first = ["Drive:Enable", *(name for name in settings if name.startswith("Sim:"))]
+    _restore(ioc, {name: settings.pop(name) for name in (*first, "ImageMode", "Acquire")})
     ioc.until("SpectrometerStatus", "Connected")
     ioc.until("LaserState", lambda state: state != "Unknown")
     for pv in _writable():
