@@ -65,7 +65,7 @@ def test_each_record_matches_the_running_ioc(tmp_path):
     for name, text in files(table, prefix).items():
         (tmp_path / name).write_text(text)
     with (
-        SimulatedBench(extras=("multimeter", "oscilloscope")) as bench,
+        SimulatedBench(extras=("multimeter", "oscilloscope"), seed=1) as bench,
         Ioc(write_config(tmp_path / "press.toml", bench)) as ioc,
         base_ioc(tmp_path, prefix) as base,
     ):

@@ -16,7 +16,7 @@ def test_seabreeze_reads_the_hdx():
     from seabreeze.pyseabreeze import SeaBreezeDevice
     from seabreeze.pyseabreeze.transport import IPv4Transport, IPv4TransportHandle
 
-    with SimulatedBench("hdx", "manual") as bench:
+    with SimulatedBench("hdx", "manual", seed=1) as bench:
         port = bench.server("spectrometer").tcp_port
         IPv4Transport.devices_ip_port["127.0.0.1", port] = "HDX"
         handle = IPv4TransportHandle("127.0.0.1", port)

@@ -145,7 +145,7 @@ def test_a_senseless_setting_is_refused(name, value):
 )
 def test_a_bench_that_cannot_be_is_refused(parts):
     with pytest.raises(InputError):
-        SimulatedBench(**parts)
+        SimulatedBench(**parts, seed=1)
 
 
 def test_replay_keeps_r1_whatever_the_axis_and_the_counts():

@@ -110,7 +110,7 @@ def test_also_for_a_client_that_has_paused_its_monitors(sim, raw):
 
 def test_also_when_the_rate_is_capped(tmp_path):
     with (
-        SimulatedBench() as bench,
+        SimulatedBench(seed=1) as bench,
         Ioc(write_config(tmp_path / "ioc.toml", bench, ioc={"max_publish_hz": 1})) as ioc,
     ):
         refusals = ioc.monitor("RefusalCounter_RBV")
@@ -292,7 +292,7 @@ def test_a_sudden_fall_latches_but_a_new_gauge_is_none(sim):
 def test_only_writers_write_but_anyone_switches_the_laser_off(tmp_path, allowed):
     writers = [f"{getpass.getuser()}@*" if allowed else "operator@console1"]
     with (
-        SimulatedBench() as bench,
+        SimulatedBench(seed=1) as bench,
         Ioc(
             write_config(tmp_path / "ioc.toml", bench, ioc={"writers": writers}),
             prefix=f"XF:28ID1-ES{{Ruby:{allowed:d}}}",

@@ -180,7 +180,7 @@ def test_a_wrong_call_never_falls_back_to_simulation(tmp_path, arguments, expect
 
 
 def test_check_identifies_each_instrument_and_switches_nothing(tmp_path):
-    with SimulatedBench(extras=["power_meter", "thermometer", "multimeter"]) as bench:
+    with SimulatedBench(extras=["power_meter", "thermometer", "multimeter"], seed=1) as bench:
         bench.set_fault("thermometer", Fault.UNPLUGGED)
         result = run_cli("check", write_config(tmp_path / "ioc.toml", bench), "--format", "json")
         assert all(request.endswith(b"?") for request in bench.server("laser").requests)

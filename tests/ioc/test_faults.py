@@ -52,7 +52,7 @@ def test_an_abort_frees_the_spectrometer_so_that_its_loss_is_noticed(sim):
 
 
 def test_absent_at_start_up_and_power_cycled_later(tmp_path):
-    with SimulatedBench() as bench:
+    with SimulatedBench(seed=1) as bench:
         for kind in ("spectrometer", "laser"):
             bench.set_fault(kind, Fault.UNPLUGGED)
         config = write_config(tmp_path / "ioc.toml", bench, settings={"acquire_time_s": 0.03})
@@ -115,7 +115,10 @@ def test_the_watchdog_invalidates_a_stalled_loop_and_drops_its_late_frame(tmp_pa
 
 @pytest.mark.parametrize("name", sorted(set(SPECTROMETERS) - {"ocean-obp", "hdx", "qe-pro"}))
 def test_each_kind_of_spectrometer_gives_the_pressure(tmp_path, name):
-    with SimulatedBench(name) as bench, Ioc(write_config(tmp_path / "ioc.toml", bench)) as ioc:
+    with (
+        SimulatedBench(name, seed=1) as bench,
+        Ioc(write_config(tmp_path / "ioc.toml", bench)) as ioc,
+    ):
         ioc.put("LaserEnable", "On")
         ioc.single()
         bench.cell.pressure_gpa = 25
@@ -123,7 +126,7 @@ def test_each_kind_of_spectrometer_gives_the_pressure(tmp_path, name):
 
 
 def test_the_thermometer_and_the_other_gauges_are_never_used_once_lost(tmp_path):
-    with SimulatedBench(extras=["thermometer", "multimeter", "oscilloscope"]) as bench:
+    with SimulatedBench(extras=["thermometer", "multimeter", "oscilloscope"], seed=1) as bench:
         bench.cell.pressure_gpa, bench.cell.temperature_k = 2.0, 350.0
         with Ioc(write_config(tmp_path / "ioc.toml", bench)) as ioc:
             ioc.put("LaserEnable", "On")

@@ -92,7 +92,7 @@ def test_a_lost_laser_is_unknown_and_comes_back_off(sim, fault):
 
 @pytest.fixture
 def bench():
-    with SimulatedBench() as bench:
+    with SimulatedBench(seed=1) as bench:
         yield bench
 
 
@@ -136,7 +136,7 @@ def test_laser_off_is_for_when_the_ioc_could_not(bench, tmp_path):
 
 
 def test_the_limit_is_at_the_sample_and_the_higher_reading_counts(tmp_path):
-    with SimulatedBench(laser="obis", extras=["power_meter"], link="visa") as bench:
+    with SimulatedBench(laser="obis", extras=["power_meter"], link="visa", seed=1) as bench:
         config = write_config(
             tmp_path / "ioc.toml",
             bench,
@@ -168,7 +168,7 @@ def test_the_limit_is_at_the_sample_and_the_higher_reading_counts(tmp_path):
 
 def test_a_manual_laser_with_no_meter_has_no_invented_power(tmp_path):
     with (
-        SimulatedBench(laser="manual") as bench,
+        SimulatedBench(laser="manual", seed=1) as bench,
         Ioc(write_config(tmp_path / "ioc.toml", bench)) as ioc,
     ):
         assert ioc.until("Pressure", pytest.approx(10, abs=0.05)).severity == NO_ALARM
@@ -181,7 +181,7 @@ def test_a_manual_laser_with_no_meter_has_no_invented_power(tmp_path):
 
 def test_a_manual_laser_over_the_limit_says_that_it_cannot_be_switched_off(tmp_path):
     with (
-        SimulatedBench(laser="manual", extras=["power_meter"]) as bench,
+        SimulatedBench(laser="manual", extras=["power_meter"], seed=1) as bench,
         Ioc(write_config(tmp_path / "ioc.toml", bench)) as ioc,
     ):
         ioc.until("LaserPower", pytest.approx(5, abs=0.1))

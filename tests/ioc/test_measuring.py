@@ -174,7 +174,8 @@ def test_temperature_is_corrected_for_once_it_is_known(sim):
     sim.put("Temperature", 400)
     sim.put("TemperatureErr", 5)
     assert sim.trigger().value == pytest.approx(10, abs=0.1)
-    assert sim.get("PressureErr") == pytest.approx(0.1, rel=0.2)
+    # 5 K, and half the spread of the thermal models at 400 K
+    assert sim.get("PressureErr") == pytest.approx(math.hypot(0.106, 0.059), rel=0.05)
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ SETTINGS = {
 
 
 def test_settings_survive_a_kill_in_mid_save_and_emission_does_not(tmp_path):
-    with SimulatedBench() as bench:
+    with SimulatedBench(seed=1) as bench:
         config = write_config(tmp_path / "ioc.toml", bench)
         with Ioc(config) as ioc:
             for name, value in SETTINGS.items():

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ruby_ioc.pvs.text import plain
+from ruby_ioc.pvs.text import to_ascii
 from ruby_ioc.station.alarms import Alarm, Peak, limit_alarm, watch_for_fall
 from ruby_ioc.station.frame import Exposure, subtract_dark
 from ruby_ioc.station.settings.model import Settings
@@ -63,10 +63,10 @@ def test_a_clipped_line_stays_clipped_after_the_dark_is_subtracted():
 
 @given(st.text())
 def test_any_text_can_be_published(text):
-    assert plain(text).isascii()
-    assert "\0" not in plain(text)
+    assert to_ascii(text).isascii()
+    assert "\0" not in to_ascii(text)
 
 
 @pytest.mark.parametrize(("text", "expected"), [("λ0 ± 5 cm⁻¹", "lambda0 +/- 5 cm-1"), ("Å", "A")])
 def test_the_fields_notation_stays_readable(text, expected):
-    assert plain(text) == expected
+    assert to_ascii(text) == expected

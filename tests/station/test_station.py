@@ -14,7 +14,7 @@ from tests.support.common import wait_until
 
 def test_the_first_state_with_a_trip_shows_the_simulated_beam_off():
     states = []
-    with SimulatedBench() as emulated:
+    with SimulatedBench(seed=1) as emulated:
         config = parse_config(document_for(emulated))
         bench, site = replace(build_bench(config), cell=CellControls(emulated)), build_site(config)
         station = Station(bench, resolve(config.settings, site))

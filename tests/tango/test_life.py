@@ -24,7 +24,7 @@ from tests.tango.rig import TangoIoc, proxy, refusal
 
 @pytest.fixture
 def bench():
-    with SimulatedBench() as bench:
+    with SimulatedBench(seed=1) as bench:
         yield bench
 
 

@@ -301,7 +301,7 @@ def test_the_page_waits_for_an_ioc_and_shows_its_other_gauges(tab, tmp_path, ask
     shows(tab, verdict="Disconnected")
     assert_blank(tab)
 
-    with SimulatedBench(extras=["thermometer", "multimeter", "oscilloscope"]) as bench:
+    with SimulatedBench(extras=["thermometer", "multimeter", "oscilloscope"], seed=1) as bench:
         bench.cell.pressure_gpa, bench.cell.temperature_k = 2.0, 350.0
         config = write_config(tmp_path / "ioc.toml", bench, ioc={"simulated": False})
         with Ioc(config, web_port=port) as ioc:

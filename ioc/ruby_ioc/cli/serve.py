@@ -71,7 +71,7 @@ def serve(
         import_extra("tango", "tango")  # before any instrument is touched
 
     from ruby_ioc.service.config import load_config, parse_config
-    from ruby_ioc.service.run import Options, run
+    from ruby_ioc.service.run import RunOptions, run
 
     with ExitStack() as stack:
         cell = None
@@ -96,5 +96,5 @@ def serve(
             .overridden("tango", port=tango_port)
             .overridden("recording", folder=record)
         )
-        code = run(config, Options(epics=epics, tango=tango, record=bool(record), cell=cell))
+        code = run(config, RunOptions(epics=epics, tango=tango, record=bool(record), cell=cell))
     raise typer.Exit(code)

@@ -7,7 +7,7 @@ _SPELLED = str.maketrans(
 )
 
 
-def plain(text: str) -> str:
+def to_ascii(text: str) -> str:
     """ASCII, which every client can show."""
     decomposed = unicodedata.normalize("NFKD", text.translate(_SPELLED))
     letters = "".join(c for c in decomposed if not unicodedata.combining(c))

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from ruby_ioc.pvs.text import plain
+from ruby_ioc.pvs.text import to_ascii
 from ruby_ioc.station.state import State
 
 log = logging.getLogger(__name__)
@@ -100,4 +100,4 @@ def _describe(state: State) -> str:
         f"{pressure}, {reading.verdict}, laser {'off' if laser.emitting is False else power}, "
         f"frame {reading.number}"
     )
-    return line if state.message == "OK" else f"{line}: {plain(state.message)}"
+    return line if state.message == "OK" else f"{line}: {to_ascii(state.message)}"

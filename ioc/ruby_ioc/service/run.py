@@ -32,7 +32,7 @@ _FLUSH_S = 0.2  # for the log and the front ends to show that the laser is off
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class RunOptions:
     """What the command line adds to the configuration."""
 
     epics: bool = True
@@ -53,7 +53,7 @@ def keep_epics_on_loopback() -> None:
     )
 
 
-def run(config: Config, options: Options) -> int:
+def run(config: Config, options: RunOptions) -> int:
     """Returns the exit code. Raises InputError, before any instrument is touched, if it can."""
     sys.setswitchinterval(0.001)  # so that the guard and the servers never wait long for a fit
     if config.ioc.simulated:
@@ -111,7 +111,7 @@ def _laser_off_words(station: Station) -> str:
     return "The laser is manual: switch it off by hand" if manual else "The laser is off"
 
 
-def _assemble(config: Config, options: Options, stack: ExitStack) -> Station:
+def _assemble(config: Config, options: RunOptions, stack: ExitStack) -> Station:
     bench, site = replace(build_bench(config), cell=options.cell), build_site(config)
     settings, file, status = config.settings, None, SaveStatus.OK
     try:
@@ -157,7 +157,9 @@ def _introduce(config: Config, settings: Settings) -> None:
             )
 
 
-def _open_front_ends(station: Station, config: Config, options: Options, stack: ExitStack) -> None:
+def _open_front_ends(
+    station: Station, config: Config, options: RunOptions, stack: ExitStack
+) -> None:
     if folder := config.recording.folder:  # first, so that no client's frame escapes it
         max_file_mb = config.recording.max_file_mb
         stack.enter_context(recording(station.store, folder, max_file_mb, station.crash))
@@ -208,7 +210,7 @@ def _client_command(prefix: str, on_loopback: bool) -> str:
     return f"EPICS_CA_AUTO_ADDR_LIST=NO EPICS_CA_ADDR_LIST=127.0.0.1 {command}"
 
 
-def _begin(station: Station, options: Options) -> None:
+def _begin(station: Station, options: RunOptions) -> None:
     if options.cell:  # only a simulated laser is ever switched on unasked
         station.switch_laser(True)
     if station.store.state.settings.image_mode is ImageMode.CONTINUOUS:

@@ -16,7 +16,7 @@ from caproto import AccessRights, AlarmSeverity, AlarmStatus, ChannelType, Subsc
 from ruby_ioc.pvs.feed import Update
 from ruby_ioc.pvs.put import open_to_all
 from ruby_ioc.pvs.pv import PV, Kind
-from ruby_ioc.pvs.text import plain
+from ruby_ioc.pvs.text import to_ascii
 
 MayWrite = Callable[[str, str], bool]
 """Of the host and user that a client claims to be."""
@@ -156,10 +156,10 @@ class Record(Channel):
 
     def _for_the_wire(self, value: Any) -> Any:
         if self.pv.kind is Kind.STRING:
-            return plain(value)[:_STRING_BYTES]
+            return to_ascii(value)[:_STRING_BYTES]
         if self.pv.kind is Kind.TEXT:
             # What a client wrote comes back as it was written.
-            text = value if self.pv.name.startswith("SampleName") else plain(value)
+            text = value if self.pv.name.startswith("SampleName") else to_ascii(value)
             return text[: self.pv.length - 1] + "\0"
         return value
 

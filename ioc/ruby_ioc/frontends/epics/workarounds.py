@@ -28,7 +28,7 @@ from caproto.asyncio import server
 from caproto.server.common import DisconnectedCircuit
 
 from ruby_ioc.frontends.epics.records import Channel, Record
-from ruby_ioc.pvs.text import plain
+from ruby_ioc.pvs.text import to_ascii
 from ruby_ioc.station.threads import RequestError
 
 _SUBSCRIPTION_ID = struct.Struct("!I")  # the last field of a message's first 16 bytes
@@ -160,7 +160,9 @@ class Circuit(server.VirtualCircuit):
                     )
                 )
             elif reason:
-                await self.send(ca.ErrorResponse(command, channel.cid, status, plain(reason)[:200]))
+                await self.send(
+                    ca.ErrorResponse(command, channel.cid, status, to_ascii(reason)[:200])
+                )
 
 
 async def _read_only() -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from ruby_ioc.frontends.tango.messages import Attribute, AttributeValue, Command, Picture
 from ruby_ioc.pvs.feed import Changes, Update
 from ruby_ioc.pvs.pv import PV, Kind
-from ruby_ioc.pvs.text import plain
+from ruby_ioc.pvs.text import to_ascii
 from ruby_ioc.station.alarms import Severity
 from ruby_ioc.station.state import State
 
@@ -60,7 +60,7 @@ class Translation:
             samples={self._attributes[u.pv].name: _sample(u) for u in updates if not u.pv.write},
             setpoints={_name(u.pv): _value(u) for u in updates if _is_setting(u.pv)},
             state=self._device_state(state),
-            status=plain(state.message),
+            status=to_ascii(state.message),
         )
 
     def _device_state(self, state: State) -> str:
@@ -120,5 +120,5 @@ def _value(update: Update) -> Any:
         return pv.states.index(value)
     if pv.kind in (Kind.STRING, Kind.TEXT):
         # Tango's strings are Latin-1.
-        return "".join(c if "\0" < c <= "\xff" else plain(c) for c in value)
+        return "".join(c if "\0" < c <= "\xff" else to_ascii(c) for c in value)
     return value
