@@ -9,7 +9,7 @@ from ruby_hardware.devices import ActuatorStatus
 from ruby_ioc.drive import Approach, Learnt, Limits, Move, Result
 from ruby_ioc.station.drive.load_move import LoadMove
 from ruby_ioc.station.drive.orders import Hold, Order, Release, Step, SwitchOff, TakeControl
-from ruby_ioc.station.drive.view import Frame, Readback, View
+from ruby_ioc.station.drive.view import Readback, Sighting, View
 from ruby_ioc.station.drive_state import DriveState
 from ruby_ioc.station.threads import RequestError
 
@@ -185,7 +185,7 @@ class Pilot:
         if journey and now_s > journey.frame_s + 2 * self._view.frame_s + _LATE_FRAME_S:
             self._end(Result.GAUGE_LOST, f"No frame for {now_s - journey.frame_s:.0f} s")
 
-    def _take(self, frame: Frame) -> None:
+    def _take(self, frame: Sighting) -> None:
         if frame.doubt or frame.started_s < self._seated_s:
             self._forget_frames()
         else:
@@ -199,7 +199,7 @@ class Pilot:
             elif not self.order:
                 self._steer(journey, frame)
 
-    def _steer(self, journey: _Journey, frame: Frame) -> None:
+    def _steer(self, journey: _Journey, frame: Sighting) -> None:
         move, settled = journey.move, frame.started_s >= self._arrived_s
         if not settled and frame.ended_s - frame.started_s > _SHORT_FRAME_S:
             return  # it would pass for the pressure after the step

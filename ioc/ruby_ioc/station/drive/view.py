@@ -23,7 +23,7 @@ _MEAN_S = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Frame:
+class Sighting:
     """One exposure's pressure. Times are monotonic."""
 
     number: int
@@ -41,7 +41,7 @@ class View:
 
     gauge: object = None
     """Differs whenever the same spectrum would give another pressure."""
-    frame: Frame | None = None
+    frame: Sighting | None = None
     frame_s: float = 0.0
     """How long the next frame will take."""
     obstacle: str = ""
@@ -54,7 +54,7 @@ class View:
 def view_of(state: State) -> View:
     """Quick enough for the scan loop's thread."""
     reading, settings = state.reading, state.settings
-    frame = Frame(
+    frame = Sighting(
         number=reading.number,
         started_s=reading.started_s,
         ended_s=reading.ended_s,
@@ -98,7 +98,7 @@ class Readback:
     """The mean of the last good frames. It starts afresh when the pressure leaps."""
 
     def __init__(self) -> None:
-        self.frames: deque[Frame] = deque(maxlen=20)
+        self.frames: deque[Sighting] = deque(maxlen=20)
         self.pressure_gpa = math.nan
 
     def forget(self) -> None:
@@ -106,7 +106,7 @@ class Readback:
         self.frames.clear()
         self.pressure_gpa = math.nan
 
-    def add(self, frame: Frame) -> None:
+    def add(self, frame: Sighting) -> None:
         """Take a good frame."""
         frames = self.frames
         if abs(frame.pressure_gpa - self.pressure_gpa) > 5 * frame.noise_gpa:
