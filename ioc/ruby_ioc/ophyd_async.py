@@ -1,6 +1,15 @@
-"""The gauge as an ophyd-async device."""
+"""The gauge and the pressure axis as ophyd-async devices."""
 
 from ruby_ioc.bluesky.asynchronous import RubyGauge
+from ruby_ioc.bluesky.axis.asynchronous import PressureAxis
+from ruby_ioc.bluesky.axis.logic import MoveError
 from ruby_ioc.bluesky.logic import GaugeError, LaserTrippedError, RefusedError
 
-__all__ = ["GaugeError", "LaserTrippedError", "RefusedError", "RubyGauge"]
+__all__ = [
+    "GaugeError",
+    "LaserTrippedError",
+    "MoveError",
+    "PressureAxis",
+    "RefusedError",
+    "RubyGauge",
+]

@@ -1,7 +1,7 @@
 """The gauge as an ophyd-async device."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -11,13 +11,14 @@ from ruby_ioc.bluesky.logic import (
     ARRAYS,
     FRAME,
     Completion,
+    DeviceLogic,
     GaugeError,
     GaugeLogic,
     Policy,
     Readings,
     silent,
 )
-from ruby_ioc.bluesky.signals import SIGNALS
+from ruby_ioc.bluesky.signals import SIGNALS, Signal
 
 import_extra("ophyd_async", "bluesky")
 import_extra("aioca", "bluesky")
@@ -48,11 +49,11 @@ class _Setting(SignalRW[SignalDatatypeT]):
     """`X` and `X_RBV`. A refused value raises `RefusedError`."""
 
     def __init__(
-        self, datatype: type[SignalDatatypeT], prefix: str, suffix: str, gauge: "RubyGauge"
+        self, datatype: type[SignalDatatypeT], prefix: str, suffix: str, device: "IocDevice"
     ) -> None:
         super().__init__(CaSignalBackend(datatype, f"{prefix}{suffix}_RBV", prefix + suffix))
         self._suffix = suffix
-        self._gauge = Reference(gauge)
+        self._device = Reference(device)
 
     @property
     def parent(self) -> Device | None:
@@ -69,10 +70,10 @@ class _Setting(SignalRW[SignalDatatypeT]):
 
     @AsyncStatus.wrap
     async def set(self, value: Any, timeout: CalculatableTimeout = None) -> None:
-        gauge = self._gauge()
-        name = next(name for name, child in gauge.children() if child is self)
+        device = self._device()
+        name = next(name for name, child in device.children() if child is self)
         async with asyncio.timeout(None if isinstance(timeout, str) else timeout):
-            await (await gauge._logic.begin_set(name, self._suffix, value))
+            await (await device._logic.begin_set(name, self._suffix, value))
 
     async def _send(self, value: Any) -> str:
         # Straight to the backend: `SignalRW.set` loses aioca's exception, which is falsy.
@@ -84,35 +85,35 @@ class _Setting(SignalRW[SignalDatatypeT]):
 
 
 class _Link:
-    def __init__(self, gauge: "RubyGauge", prefix: str) -> None:
-        self._gauge = gauge
+    def __init__(self, device: "IocDevice", prefix: str) -> None:
+        self._device = device
         self._prefix = prefix
         self._puts: set[asyncio.Task[str]] = set()
 
     async def answer(self, ask: Callable[[], Awaitable[T]]) -> T:
         """Connects on first use, if the user has not."""
-        timeout_s = self._gauge._logic.timeout_s
+        timeout_s = self._device._logic.timeout_s
         try:
-            if self._gauge._mock is None:
+            if self._device._mock is None:
                 # Shielded, or a pause would leave ophyd-async with a cancelled connection for good.
-                await asyncio.shield(self._gauge.connect(timeout=timeout_s))
+                await asyncio.shield(self._device.connect(timeout=timeout_s))
             async with asyncio.timeout(timeout_s):
                 return await ask()
         except (*_CA_ERRORS, TimeoutError, NotConnectedError):
             raise silent(self._prefix) from None
 
     async def read(self, *names: str) -> list[Any]:
-        signals = [getattr(self._gauge, name) for name in names]
+        signals = [getattr(self._device, name) for name in names]
         answers = await self.answer(
             lambda: asyncio.gather(*(s._connector.backend.get_reading() for s in signals))
         )
         return list(answers)
 
     async def describe(self, name: str) -> Readings:
-        return dict(await self.answer(getattr(self._gauge, name).describe))
+        return dict(await self.answer(getattr(self._device, name).describe))
 
     async def put(self, name: str, value: Any) -> Completion:
-        setting = getattr(self._gauge, name)
+        setting = getattr(self._device, name)
         task: asyncio.Task[str] = asyncio.create_task(setting._send(value))
         self._puts.add(task)  # the loop keeps only a weak reference
         task.add_done_callback(self._puts.discard)
@@ -127,7 +128,7 @@ class _Link:
         return completion
 
     def subscribe(self, name: str, listener: Callable[[Any, float], None]) -> Callable[[], None]:
-        signal = getattr(self._gauge, name)
+        signal = getattr(self._device, name)
 
         def pass_on(readings: Readings) -> None:
             listener(readings[signal.name]["value"], readings[signal.name]["timestamp"])
@@ -139,10 +140,56 @@ class _Link:
         await asyncio.sleep(duration_s)
 
     def start(self, work: Coroutine[Any, Any, None]) -> Any:
-        return AsyncStatus(work, name=self._gauge.name)
+        return AsyncStatus(work, name=self._device.name)
 
 
-class RubyGauge(StandardReadable):
+class IocDevice(StandardReadable):
+    """Signals of a ruby-ioc, which connect on first use."""
+
+    _logic: DeviceLogic
+
+    def _add_signals(
+        self, prefix: str, signals: Iterable[Signal], hinted: str, arrays: bool = False
+    ) -> None:
+        prefix = prefix.removeprefix("ca://")
+        self._link = _Link(self, prefix)
+        formats = {"frame": Format.UNCACHED_SIGNAL, "configuration": Format.CONFIG_SIGNAL}
+        if arrays:
+            formats["array"] = Format.UNCACHED_SIGNAL
+        for signal in signals:
+            datatype: Any = Array1D[np.float64] if signal.role == "array" else signal.datatype
+            if signal.setting:
+                child: SignalR[Any] = _Setting(datatype, prefix, signal.suffix, self)
+            else:
+                child = epics_signal_r(datatype, f"ca://{prefix}{signal.suffix}")
+            setattr(self, signal.name, child)
+            if signal.name == hinted:
+                self.add_readables([child], Format.HINTED_UNCACHED_SIGNAL)
+            elif signal.role in formats:
+                self.add_readables([child], formats[signal.role])
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, signal: str) -> Any: ...
+
+    async def read(self) -> Readings:
+        """The present values."""
+        return await self._link.answer(super().read)
+
+    async def describe(self) -> Readings:
+        """Type, shape, units and precision of what `read` gives."""
+        return await self._link.answer(super().describe)
+
+    async def read_configuration(self) -> Readings:
+        """The settings that a run keeps."""
+        return await self._link.answer(super().read_configuration)
+
+    async def describe_configuration(self) -> Readings:
+        """Type, shape, units and precision of the configuration."""
+        return await self._link.answer(super().describe_configuration)
+
+
+class RubyGauge(IocDevice):
     """A ruby-ioc. A trigger takes a fresh frame, and `read` gives the values of one frame.
 
     Args:
@@ -154,6 +201,8 @@ class RubyGauge(StandardReadable):
         timeout_s: How long the IOC may take to answer, apart from exposing.
     """
 
+    _logic: GaugeLogic
+
     def __init__(
         self,
         prefix: str,
@@ -164,28 +213,9 @@ class RubyGauge(StandardReadable):
         on_no_frame: Policy = "fail",
         timeout_s: float = 5.0,
     ) -> None:
-        prefix = prefix.removeprefix("ca://")
-        self._link = _Link(self, prefix)
+        self._add_signals(prefix, SIGNALS, hinted="pressure", arrays=spectrum)
         self._logic = GaugeLogic(self._link, on_rejected, on_no_frame, timeout_s)
-        formats = {"frame": Format.UNCACHED_SIGNAL, "configuration": Format.CONFIG_SIGNAL}
-        if spectrum:
-            formats["array"] = Format.UNCACHED_SIGNAL
-        for signal in SIGNALS:
-            datatype: Any = Array1D[np.float64] if signal.role == "array" else signal.datatype
-            if signal.setting:
-                child: SignalR[Any] = _Setting(datatype, prefix, signal.suffix, self)
-            else:
-                child = epics_signal_r(datatype, f"ca://{prefix}{signal.suffix}")
-            setattr(self, signal.name, child)
-            if signal.name == "pressure":
-                self.add_readables([child], Format.HINTED_UNCACHED_SIGNAL)
-            elif signal.role in formats:
-                self.add_readables([child], formats[signal.role])
         super().__init__(name=name)
-
-    if TYPE_CHECKING:
-
-        def __getattr__(self, signal: str) -> Any: ...
 
     @AsyncStatus.wrap
     async def stage(self) -> None:
@@ -212,18 +242,5 @@ class RubyGauge(StandardReadable):
 
     async def read(self) -> Readings:
         """The values of the latest frame."""
-        read_all = super().read
         keys = [getattr(self, name).name for name in FRAME + ARRAYS]
-        return await self._logic.one_frame(lambda: self._link.answer(read_all), keys)
-
-    async def describe(self) -> Readings:
-        """Type, shape, units and precision of what `read` gives."""
-        return await self._link.answer(super().describe)
-
-    async def read_configuration(self) -> Readings:
-        """The gauge and the exposure: enough to convert a run to another scale."""
-        return await self._link.answer(super().read_configuration)
-
-    async def describe_configuration(self) -> Readings:
-        """Type, shape, units and precision of the configuration."""
-        return await self._link.answer(super().describe_configuration)
+        return await self._logic.one_frame(super().read, keys)

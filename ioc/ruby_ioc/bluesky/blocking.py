@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Coroutine, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -32,7 +32,7 @@ from ophyd.status import Status  # noqa: E402
 T = TypeVar("T")
 
 
-def _finish(work: Coroutine[Any, Any, T]) -> T:
+def finish(work: Coroutine[Any, Any, T]) -> T:
     """Run a coroutine of the logic, which never suspends on this link."""
     try:
         work.send(None)
@@ -42,7 +42,7 @@ def _finish(work: Coroutine[Any, Any, T]) -> T:
     raise RuntimeError("a blocking link cannot suspend")
 
 
-class _Status(Status):
+class WorkStatus(Status):
     """Runs work in a thread, and shows its error, which is all that a `FailedStatus` prints."""
 
     def __init__(self, obj: Any, work: Coroutine[Any, Any, None], **options: Any) -> None:
@@ -52,7 +52,7 @@ class _Status(Status):
 
     def _run(self, work: Coroutine[Any, Any, None]) -> None:
         try:
-            _finish(work)
+            finish(work)
         except Exception as error:  # noqa: BLE001 - it reaches whoever waits
             self._error = f"{type(error).__name__}: {error}"
             self.set_exception(error)
@@ -144,8 +144,8 @@ class _Setting(_Uncached, EpicsSignal):
     def set(self, value: Any, **options: Any) -> Any:
         # Sent from this thread, so that an Off cannot overtake the On before it.
         suffix = self.setpoint_pvname.removeprefix(self._parent.prefix)
-        confirm = _finish(self._parent._logic.begin_set(self.attr_name, suffix, value))
-        return _Status(self, confirm, **options)
+        confirm = finish(self._parent._logic.begin_set(self.attr_name, suffix, value))
+        return WorkStatus(self, confirm, **options)
 
     def put(self, value: Any, **options: Any) -> None:
         if options.get("callback") or options.get("wait") is False:
@@ -175,23 +175,25 @@ class _Setting(_Uncached, EpicsSignal):
         return completion
 
 
-class _Link:
-    def __init__(self, gauge: "RubyGauge") -> None:
-        self._gauge = gauge
+class BlockingLink:
+    """The `Link` of an ophyd device."""
+
+    def __init__(self, device: Device) -> None:
+        self._device = device
 
     async def read(self, *names: str) -> list[Any]:
-        return _read_together([getattr(self._gauge, name) for name in names])
+        return _read_together([getattr(self._device, name) for name in names])
 
     async def describe(self, name: str) -> Readings:
-        description: Readings = getattr(self._gauge, name).describe()
+        description: Readings = getattr(self._device, name).describe()
         return description
 
     async def put(self, name: str, value: Any) -> Completion:
-        setting: _Setting = getattr(self._gauge, name)
+        setting: _Setting = getattr(self._device, name)
         return setting._send(value)
 
     def subscribe(self, name: str, listener: Callable[[Any, float], None]) -> Callable[[], None]:
-        signal = getattr(self._gauge, name)
+        signal = getattr(self._device, name)
         token = signal.subscribe(lambda value, timestamp, **_: listener(value, timestamp))
         return lambda: signal.unsubscribe(token)
 
@@ -199,20 +201,25 @@ class _Link:
         time.sleep(duration_s)
 
     def start(self, work: Coroutine[Any, Any, None]) -> Any:
-        return _Status(self._gauge, work)
+        return WorkStatus(self._device, work)
 
 
-def _component(signal: Signal) -> Component:
-    kind = {"frame": "normal", "configuration": "config"}.get(signal.role, "omitted")
-    return Component(
-        _Setting if signal.setting else _Result,
-        signal.suffix,
-        kind="hinted" if signal.name == "pressure" else kind,
-        string=signal.datatype is str,
-    )
+def device_with(signals: Iterable[Signal], hinted: str) -> Any:
+    """A base class with a component for each signal."""
+    kinds = {"frame": "normal", "configuration": "config"}
+    components = {
+        signal.name: Component(
+            _Setting if signal.setting else _Result,
+            signal.suffix,
+            kind="hinted" if signal.name == hinted else kinds.get(signal.role, "omitted"),
+            string=signal.datatype is str,
+        )
+        for signal in signals
+    }
+    return type("_Signals", (Device,), components)
 
 
-_Signals: Any = type("_Signals", (Device,), {signal.name: _component(signal) for signal in SIGNALS})
+_Signals: Any = device_with(SIGNALS, hinted="pressure")
 
 
 class RubyGauge(_Signals):
@@ -238,7 +245,7 @@ class RubyGauge(_Signals):
         timeout_s: float = 5.0,
         **options: Any,
     ) -> None:
-        self._logic = GaugeLogic(_Link(self), on_rejected, on_no_frame, timeout_s)
+        self._logic = GaugeLogic(BlockingLink(self), on_rejected, on_no_frame, timeout_s)
         super().__init__(prefix, name=name, **options)
         if spectrum:
             self.spectrum.kind = self.wavelengths.kind = Kind.normal
@@ -247,7 +254,7 @@ class RubyGauge(_Signals):
         """Select Single. The laser is left as it is."""
         staged: list[Any] = super().stage()
         try:
-            _finish(self._logic.stage())
+            finish(self._logic.stage())
         except BaseException:
             super().unstage()
             raise
@@ -255,17 +262,17 @@ class RubyGauge(_Signals):
 
     def unstage(self) -> list[Any]:
         """Restore the image mode, and the scan loop if it was running."""
-        _finish(self._logic.unstage())
+        finish(self._logic.unstage())
         unstaged: list[Any] = super().unstage()
         return unstaged
 
     def trigger(self) -> Any:
         """Take a frame whose exposure begins after this call."""
-        return _Status(self, self._logic.trigger())
+        return WorkStatus(self, self._logic.trigger())
 
     def pause(self) -> None:
         """Abort the exposure of a trigger, which the RunEngine repeats when it resumes."""
-        _finish(self._logic.abandon())
+        finish(self._logic.abandon())
 
     def read(self) -> Readings:
         """The values of the latest frame."""
@@ -275,7 +282,7 @@ class RubyGauge(_Signals):
         async def read_frame() -> Readings:
             return dict(zip(keys, await self._logic.link.read(*names), strict=True))
 
-        readings = _finish(self._logic.one_frame(read_frame, keys))
+        readings = finish(self._logic.one_frame(read_frame, keys))
         for name in self.read_attrs:  # whatever the user has added
             if name not in names and "." not in name:
                 readings |= getattr(self, name).read()

@@ -87,26 +87,14 @@ class _Trigger:
     over: bool = False
 
 
-class GaugeLogic:
-    """The behaviour of a gauge."""
+class DeviceLogic:
+    """What a gauge and an axis share: values, and settings that the IOC may refuse."""
 
-    def __init__(
-        self, link: Link, on_rejected: Policy, on_no_frame: Policy, timeout_s: float
-    ) -> None:
-        for option, policy in (("on_rejected", on_rejected), ("on_no_frame", on_no_frame)):
-            if policy not in get_args(Policy):
-                raise InputError(f'{option} must be "record" or "fail", not {policy!r}')
+    def __init__(self, link: Link, timeout_s: float) -> None:
         if not 0 < timeout_s <= 3600:
             raise InputError(f"timeout_s must be above 0 and at most 3600, not {timeout_s!r}")
         self.link = link
         self.timeout_s = timeout_s
-        self.searching = False
-        """Frames without a ruby are expected, and neither fail nor warn."""
-        self.staged = False
-        self._policies = {"Rejected": on_rejected, "NoData": on_no_frame}
-        self._found: tuple[str, bool] | None = None
-        self._trigger = _Trigger(over=True)
-        self._warned = False
 
     async def get(self, name: str) -> Any:
         """A signal's value."""
@@ -116,12 +104,10 @@ class GaugeLogic:
         """Several values in one round trip."""
         return [reading["value"] for reading in await self.link.read(*names)]
 
-    # Settings
-
     async def begin_set(self, name: str, suffix: str, value: Any) -> Coroutine[Any, Any, None]:
         """Send a value. The result completes with the put, and raises if it was refused."""
-        refusals, old, *timing = await self.get_all("refusals", name, "exposure", "num_exposures")
-        timeout_s = self._frames_timeout_s(*timing) if name in _TAKE_FRAMES else _SLOW_PUT_S
+        refusals, old = await self.get_all("refusals", name)
+        timeout_s = await self._put_timeout_s(name)
         if isinstance(value, bool | np.bool_):
             value = int(value)
         if not isinstance(value, str | Real):
@@ -150,6 +136,33 @@ class GaugeLogic:
 
     async def _set(self, name: str, suffix: str, value: str) -> None:
         await (await self.begin_set(name, suffix, value))
+
+    async def _put_timeout_s(self, name: str) -> float:
+        return _SLOW_PUT_S
+
+
+class GaugeLogic(DeviceLogic):
+    """The behaviour of a gauge."""
+
+    def __init__(
+        self, link: Link, on_rejected: Policy, on_no_frame: Policy, timeout_s: float
+    ) -> None:
+        for option, policy in (("on_rejected", on_rejected), ("on_no_frame", on_no_frame)):
+            if policy not in get_args(Policy):
+                raise InputError(f'{option} must be "record" or "fail", not {policy!r}')
+        super().__init__(link, timeout_s)
+        self.searching = False
+        """Frames without a ruby are expected, and neither fail nor warn."""
+        self.staged = False
+        self._policies = {"Rejected": on_rejected, "NoData": on_no_frame}
+        self._found: tuple[str, bool] | None = None
+        self._trigger = _Trigger(over=True)
+        self._warned = False
+
+    async def _put_timeout_s(self, name: str) -> float:
+        if name in _TAKE_FRAMES:
+            return self._frames_timeout_s(*await self.get_all("exposure", "num_exposures"))
+        return await super()._put_timeout_s(name)
 
     def _frames_timeout_s(self, exposure_s: float, count: int) -> float:
         """A frame may wait behind another, and a dark frame takes two exposures."""
