@@ -59,10 +59,10 @@ def test_a_refit_reproduces_each_frame_while_everything_changes(fit):
         assert row["pressure_gpa"] == pytest.approx(row["recorded_pressure_gpa"], abs=1e-9)
         if row["status"] != "rejected":
             for key in ("pressure_gpa", "pressure_err_gpa", "scale_err_gpa"):
-                expected = getattr(reading, key)
+                expected = getattr(reading.measurement, key)
                 assert (row[key] or np.nan) == pytest.approx(expected, abs=1e-9, nan_ok=True)
         if row["status"] == "good":
-            assert row["hydrostaticity"] == reading.hydrostaticity
+            assert row["hydrostaticity"] == reading.measurement.hydrostaticity
     assert len({round(row["pressure_gpa"], 2) for row in rows[1:7]}) == 6
     assert rows[8]["flags"] == ["lambda0_outdated"]
 

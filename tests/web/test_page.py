@@ -176,7 +176,8 @@ def test_a_default_lambda0_is_named_beside_the_error_that_it_widens(tab):
 
 def test_a_second_ruby_is_shown_while_there_is_one(tab):
     port, one = free_port(), state()
-    store = StateStore(replace(one, reading=replace(one.reading, second_pressure_gpa=0.02)))
+    two = replace(one.reading.measurement, second_pressure_gpa=0.02)
+    store = StateStore(replace(one, reading=replace(one.reading, measurement=two)))
     with serving_web(store, host="127.0.0.1", port=port, prefix="TWO:"):
         tab.goto(f"http://127.0.0.1:{port}/")
         shows(tab, facts=re.compile(r"Second ruby0\.02 GPa"))

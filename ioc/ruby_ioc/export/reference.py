@@ -1,8 +1,10 @@
 """The manual's PV reference. `python -m ruby_ioc.export.reference FILE` writes it."""
 
 import sys
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from ruby_ioc.export.signals import role
 from ruby_ioc.pvs.pv import PV, Kind
 from ruby_ioc.pvs.results import GAUGES
 from ruby_ioc.pvs.table import pv_table
@@ -30,6 +32,19 @@ _WHEN = {
     "Drive": "Only with a `[drive]` section, or `--sim`. See [the drive's rules](drive-safety.md).",
     "Simulation": "Only with `--sim`: the true state of the emulated bench.",
 }
+_OTHER_NAMES = """\
+## The same values elsewhere
+
+| PV | [JSON key](live-page.md#the-json-route) | [Dataset](recording.md#layout) \
+| [Bluesky signal](bluesky.md#the-device) | Bluesky keeps it |
+|---|---|---|---|---|
+"""
+_KEPT = {
+    "frame": "At each point",
+    "array": "With `spectrum=True`",
+    "configuration": "Once a run",
+    "other": "No",
+}
 _FIRST = ("Results", "Acquisition", "Gauge", "Laser")
 
 
@@ -44,7 +59,19 @@ def page() -> str:
         if title in _WHEN:
             parts.append(f"{_WHEN[title]}\n")
         parts.append(f"| PV | Record | Units or states | Meaning |\n{'|---' * 4}|\n{''.join(rows)}")
-    return "\n".join(parts)
+    return "\n".join([*parts, _OTHER_NAMES + "".join(_other_names(table))])
+
+
+def _other_names(table: Sequence[PV]) -> Iterator[str]:
+    by_name = {pv.name: pv for pv in table}
+    for pv in table:
+        if pv.name.endswith("_RBV") and pv.name.removesuffix("_RBV") in by_name:
+            continue
+        shown = by_name[f"{pv.name}_RBV"] if pv.write else pv
+        if any(names := (shown.json, shown.nexus, pv.bluesky)):
+            kept = _KEPT[role(pv)] if pv.bluesky else ""
+            cells = (f"`{name}`" if name else "" for name in (pv.name, *names))
+            yield f"| {' | '.join(cells)} | {kept} |\n"
 
 
 def _row(pv: PV) -> str:

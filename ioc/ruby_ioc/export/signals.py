@@ -35,13 +35,16 @@ def module() -> str:
     return _HEAD + "".join(_row(pv) for pv in pv_table() if pv.bluesky) + ")\n"
 
 
-def _row(pv: PV) -> str:
+def role(pv: PV) -> str:
+    """When Bluesky reads it."""
     if pv.stamp:
-        role = "array" if pv.kind is Kind.ARRAY else "frame"
-    else:
-        role = "configuration" if pv.configuration else "other"
+        return "array" if pv.kind is Kind.ARRAY else "frame"
+    return "configuration" if pv.configuration else "other"
+
+
+def _row(pv: PV) -> str:
     datatype, setting = _TYPES.get(pv.kind, "str"), ", setting=True" if pv.write else ""
-    return f'    Signal("{pv.bluesky}", "{pv.name}", {datatype}, "{role}"{setting}),\n'
+    return f'    Signal("{pv.bluesky}", "{pv.name}", {datatype}, "{role(pv)}"{setting}),\n'
 
 
 if __name__ == "__main__":

@@ -48,7 +48,8 @@ def _line_alarm(state: State) -> Alarm:
 
 
 def _second_alarm(state: State) -> Alarm:
-    return Alarm.NONE if isnan(state.reading.second_pressure_gpa) else state.reading.alarm
+    reading = state.reading
+    return Alarm.NONE if isnan(reading.measurement.second_pressure_gpa) else reading.alarm
 
 
 def _measured(
@@ -80,11 +81,12 @@ RESULTS = group(
         json="pressure_noise_gpa", nexus="fit/pressure_noise", bluesky="pressure_noise",
         note="The scatter from frame to frame."),
     number("SecondPressure", "Pressure of another ruby in the frame", "GPa", 3,
-        lambda s: s.reading.second_pressure_gpa, stamp=_frame_time, alarm=_second_alarm,
-        label="Second ruby", json="second_pressure_gpa", nexus="fit/second_pressure",
-        bluesky="second_pressure", note="NaN, without an alarm, where there is none."),
+        lambda s: s.reading.measurement.second_pressure_gpa, stamp=_frame_time,
+        alarm=_second_alarm, label="Second ruby",
+        json="second_pressure_gpa", nexus="fit/second_pressure", bluesky="second_pressure",
+        note="NaN, without an alarm, where there is none."),
     _measured("PressureScaleErr", "Accuracy of the scale itself", "GPa", 3,
-        lambda r: r.scale_err_gpa, alarm=_verdict_alarm, label="Scale accuracy",
+        lambda r: r.measurement.scale_err_gpa, alarm=_verdict_alarm, label="Scale accuracy",
         json="scale_err_gpa", nexus="gauge/scale_error", bluesky="pressure_scale_err",
         note="NaN for a scale whose authors state none."),
     _measured("R1Position", "Wavelength of R1", "nm", 4, lambda r: r.fit.r1_nm,
@@ -122,7 +124,7 @@ RESULTS = group(
     choice("FitStatus", "What the pressure is worth", Verdict, lambda s: s.reading.verdict,
         stamp=_frame_time, alarm=_verdict_alarm, label="Fit", bluesky="fit_status"),
     choice("Hydrostaticity", "Stress, from width and splitting", Hydrostaticity,
-        lambda s: s.reading.hydrostaticity, stamp=_frame_time, alarm=_verdict_alarm,
+        lambda s: s.reading.measurement.hydrostaticity, stamp=_frame_time, alarm=_verdict_alarm,
         label="Hydrostaticity", json="hydrostaticity", nexus="fit/hydrostaticity"),
     array("Wavelengths", "Wavelength of each pixel", "nm", 4, lambda s: s.reading.wavelength_nm,
         stamp=_frame_time, quiet=True, bluesky="wavelengths"),

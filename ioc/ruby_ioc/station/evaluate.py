@@ -101,12 +101,10 @@ def _with_result(frame: Reading, result: Measurement) -> Reading:
         alarm=alarm,
         flags=result.flags,
         message=message,
+        measurement=result,
         fit=result.fit,
         position=result.position,
-        hydrostaticity=result.hydrostaticity,
         pressure_gpa=result.pressure_gpa,
         pressure_err_gpa=result.pressure_err_gpa,
         pressure_noise_gpa=result.pressure_noise_gpa,
-        scale_err_gpa=result.scale_err_gpa,
-        second_pressure_gpa=result.second_pressure_gpa,
     )

@@ -8,8 +8,8 @@ from math import isnan, nan
 import numpy as np
 
 from ruby_calibration.arrays import FloatArray
-from ruby_calibration.fit import Fit, Hydrostaticity, Status
-from ruby_calibration.measurement import Conditions
+from ruby_calibration.fit import Fit, Status
+from ruby_calibration.measurement import Conditions, Measurement
 from ruby_ioc.station.alarms import Alarm, Severity
 from ruby_ioc.station.frame import Exposure
 from ruby_ioc.station.settings.resolve import ResolvedSettings
@@ -65,15 +65,14 @@ class Reading:
     counts: FloatArray = field(default_factory=lambda: np.full(2, nan))
     """Less the dark frame."""
 
+    measurement: Measurement = Measurement(fit=NO_FIT)
+    """Every result. Those that the station itself acts on stand below as well."""
     fit: Fit = NO_FIT
     position: float = nan
     """In the sensor's unit."""
-    hydrostaticity: Hydrostaticity = Hydrostaticity.UNKNOWN
     pressure_gpa: float = nan
     pressure_err_gpa: float = nan
     pressure_noise_gpa: float = nan
-    scale_err_gpa: float = nan
-    second_pressure_gpa: float = nan
     temperature_k: float = nan
 
     @property
