@@ -125,6 +125,7 @@ class Course:
             self._learn(average)
             now = self._forecast.now(self._manner.sigmas)
             self._progress.pressure_gpa = self._sign * now.mean
+            self._gain.watch(ramp.command, now)
             rested_s = average.time_s - max(ramp.ended_s, self._began_s)
             if now.low > self._target_gpa + self._goal.tolerance_gpa:
                 self.hold(load)
@@ -155,8 +156,8 @@ class Course:
     def _learn(self, average: Average) -> None:
         forecast, rested_s = self._forecast, average.time_s - self._ramp.ended_s
         aftermath = rested_s < _AFTERMATH_S
-        # A step of unknown effect says nothing of the lag: a dead zone would pass for a long one.
-        weigh = self._gain.measuring or not aftermath
+        # A step without a response says nothing of the lag: a dead zone would pass for a long one.
+        weigh = self._gain.responds or not aftermath
         forecast.advance(average.time_s)
         surprised = forecast.observe(average.pressure_gpa, average.variance, rested_s, weigh=weigh)
         if surprised and aftermath:
@@ -169,7 +170,6 @@ class Course:
         top_gpa = min(self._target_gpa + _HEADROOM * tolerance, goal.limits.max_pressure_gpa)
         gap_gpa, room_gpa = self._target_gpa - end.mean, top_gpa - end.high
         sure = end.high - end.low < tolerance / 3 or rested_s > _LONGEST_REST_S
-        self._gain.watch(self._ramp.command, now)
         if now.low > ceiling or (sure and end.high > ceiling and now.mean > floor):
             self._end_beyond(self._sign * end.mean)
         elif floor <= min(now.low, end.low) and max(now.high, end.high) <= ceiling:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 Floats = NDArray[np.float64]
 
@@ -116,11 +116,12 @@ class Forecast:
         slopes = self._state[_LAGGING] / _LAG_S
         variance += _DELAY_SIGMA_S**2 * float(self._weights @ slopes**2)
         miss = pressure_gpa - self._state[_NOW]
-        mean_miss, sigma = self._moments(miss, self._covariance[_NOW, _NOW] + variance)
-        self.puzzled = abs(mean_miss) > _PUZZLE_SIGMAS * sigma
-        self._surprise = _SURPRISE_MEMORY * self._surprise + min(max(mean_miss / sigma, -4), 4)
+        below = self._weights @ ndtr(miss / np.sqrt(self._covariance[_NOW, _NOW] + variance))
+        sigmas = float(ndtri(np.clip(below, ndtr(-4), ndtr(4))))
+        self.puzzled = abs(sigmas) > _PUZZLE_SIGMAS
+        self._surprise = _SURPRISE_MEMORY * self._surprise + sigmas
         if surprised := abs(self._surprise) > _SURPRISE:
-            self._surprise = 0.0
+            self._surprise, mean_miss = 0.0, float(self._weights @ miss)
             self.doubt(mean_miss, 4 * mean_miss, 2 * mean_miss)
         elif self.puzzled:  # One such reading may be the gauge's mistake.
             return False
@@ -135,8 +136,10 @@ class Forecast:
 
     def now(self, sigmas: float) -> Estimate:
         """The present pressure."""
-        mean, sigma = self._moments(self._state[_NOW], self._covariance[_NOW, _NOW])
-        return Estimate(mean - sigmas * sigma, mean, mean + sigmas * sigma)
+        mean = float(self._weights @ self._state[_NOW])
+        variances = self._covariance[_NOW, _NOW] + (self._state[_NOW] - mean) ** 2
+        margin = sigmas * math.sqrt(self._weights @ variances)
+        return Estimate(mean - margin, mean, mean + margin)
 
     def settled(self, sigmas: float) -> Estimate:
         """The pressure in the end."""
@@ -204,11 +207,6 @@ class Forecast:
         self._evidence -= self._evidence.max()
         weights = np.exp(np.maximum(self._prior + self._evidence, -100))
         self._weights: Floats = weights / weights.sum()
-
-    def _moments(self, means: Floats, variances: Floats) -> tuple[float, float]:
-        """The mean and the standard deviation over all candidates."""
-        mean = float(self._weights @ means)
-        return mean, math.sqrt(self._weights @ (variances + (means - mean) ** 2))
 
     def _estimate(self, means: Floats, variances: Floats, sigmas: float) -> Estimate:
         """Over all candidates, with bounds as sure as so many σ of a normal distribution."""

@@ -21,13 +21,13 @@ class Gain:
         self.best = math.nan
         self.high = greatest
         """What a step is sized by."""
-        self.measuring = False
+        self.responds = False
         self.responded_at = -math.inf
         """The load at which the pressure was last seen to follow."""
         self._greatest = self._if_lost = greatest
         self._before_loss = 0.0
         self._anchor_gpa = math.nan
-        self._responded = False
+        self._measuring = False
 
     def step_for(self, room_gpa: float, gap_gpa: float) -> float:
         """The largest step that surely fits the room, and is not expected to exceed the gap."""
@@ -37,15 +37,15 @@ class Gain:
     def watch(self, load: float, now: Estimate) -> None:
         """Note whether the pressure has followed the load."""
         if now.low > self._anchor_gpa + _LEAST_RESPONSE_GPA:
-            self._anchor_gpa, self.responded_at, self._responded = now.high, load, True
+            self._anchor_gpa, self.responded_at, self.responds = now.high, load, True
         elif math.isnan(self._anchor_gpa):
             self._anchor_gpa = now.high
 
     def measure(self, forecast: Forecast, sigmas: float) -> None:
         """Before a step: take the forecast's gain if it is clear, or begin to measure it."""
-        if not self.measuring:
+        if not self._measuring:
             forecast.forget_gain(self.high / 2.5)
-            self.measuring = self._responded
+            self._measuring = self.responds
             return
         low, best, high = forecast.gain(sigmas)
         if low > max(high / 4, _LEAST_SHARE * self._greatest):
@@ -57,6 +57,6 @@ class Gain:
         """The cell has stalled, slipped or come into contact."""
         if not math.isnan(self.best):
             self._before_loss = self.best
-        self.measuring = self._responded = False
+        self._measuring = self.responds = False
         self.best, self.high = math.nan, self._if_lost
         forecast.forget_gain(self.high / 2.5)
