@@ -8,13 +8,17 @@ import h5py
 import numpy as np
 import pytest
 
+from ruby_calibration.errors import InputError
 from ruby_hardware.simulation import Fault, SimulatedBench
+from ruby_ioc.service.config import parse_config, read_document
+from ruby_ioc.service.instruments import build_bench
 from tests.support.client import INVALID, MAJOR
-from tests.support.common import run_cli, wait_until
+from tests.support.common import ROOT, run_cli, wait_until
 from tests.support.ioc import Ioc, write_config
 
 NOISE = 0.005
 STEP = 1.0
+LIMITS = ("max_pressure_gpa", "max_load", "max_step", "max_rate")
 
 
 @contextlib.contextmanager
@@ -50,23 +54,20 @@ def values(samples):
 @pytest.fixture
 def driven(sim):
     sim.put("Drive:Enable", "On")
-    yield sim
-    sim.put("Drive:Enable", "Off")
-    sim.put("Drive:Reset", 1)
-    sim.put("Drive:HighLimit", 60)
+    return sim
 
 
 def test_a_move_takes_its_own_frames_and_posts_its_outcome_before_it_completes(driven):
-    done = driven.monitor("Drive:Done")
-    put = driven.begin_put("Drive:Setpoint", 10.3)
+    done, results = driven.monitor("Drive:Done"), driven.monitor("Drive:Result")
+    put = driven.begin_put("Drive:LoadSetpoint", driven.get("Drive:Load") + 0.5)
     driven.until("Drive:State", "Moving")
     assert (driven.get("Acquire_RBV"), driven.get("Drive:Result")) == ("Done", "None")
-    assert put.finished.wait(90)
-    assert (put.accepted, driven.get("Drive:Result")) == (True, "Reached")
-    assert driven.get("Sim:Pressure_RBV") == pytest.approx(10.3, abs=0.05)
-    assert driven.get("Drive:Readback") == pytest.approx(10.3, abs=0.05)
-    assert driven.get("Drive:Gain") == pytest.approx(0.5, rel=0.3)
-    driven.put("Drive:Setpoint", 10.3)  # of zero length
+    assert put.wait()
+    assert (results[-1].value, done[-1].value) == ("Reached", 1)
+    driven.until("Sim:Pressure_RBV", lambda gpa: gpa > 10.24)
+    driven.put("Drive:Setpoint", 10.25)  # of zero length
+    assert driven.get("Drive:Result") == "Reached"
+    assert driven.get("Drive:Readback") == pytest.approx(10.25, abs=0.05)
     driven.put("Drive:Stop", 1)  # as at the end of every plan
     assert not driven.try_put("Drive:Setpoint", 9)
     assert "unloading is not allowed" in driven.get("Drive:Message_RBV")
@@ -100,8 +101,6 @@ def test_it_starts_released_and_refuses_what_lies_beyond_its_limits(sim):
     assert not sim.try_put("Drive:Setpoint", 10.5)
     assert sim.get("Drive:Result") == "GaugeLost"
     assert sim.get("Drive:Load") == pytest.approx(load, abs=NOISE)
-    sim.put("Drive:HighLimit", 60)
-    sim.put("Drive:Enable", "Off")
 
 
 def test_whatever_ends_a_move_holds_the_load_on_the_wire(tmp_path):
@@ -183,6 +182,37 @@ def test_a_lost_link_or_a_kill_leaves_the_load_within_one_step(tmp_path, actuato
             assert math.isnan(again.get("Drive:Setpoint"))
             assert math.isnan(again.get("Drive:Gain"))
         assert ioc.ramp.setpoint == left
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(300)
+@pytest.mark.parametrize("actuator", ["pv_controller", "motor"])
+def test_each_actuator_takes_the_cell_to_a_pressure(tmp_path, actuator):
+    with bench_ioc(tmp_path, actuator) as ioc:
+        ioc.put("Drive:Enable", "On")
+        assert ioc.begin_put("Drive:Setpoint", 10.5).finished.wait(250)
+        assert ioc.get("Drive:Result") == "Reached", ioc.get("Drive:Message_RBV")
+        assert ioc.bench.cell.pressure_gpa == pytest.approx(10.5, abs=0.06)
+        assert ioc.get("Drive:Gain") == pytest.approx(0.5, rel=0.3)
+        assert ioc.ramp.lowest > 20 - NOISE
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        *(({key: None}, f"drive.{key}: is missing") for key in LIMITS),
+        ({"max_step": 0}, "drive.max_step: must be a number above 0"),
+        ({"max_rate": math.inf}, "drive.max_rate: must be a finite"),
+        ({"contact_load": 90}, "drive.contact_load: must lie between"),
+        ({"max_slak": 3}, "drive.max_slak: unknown key; did you mean max_slack"),
+        ({"driver": "motor", "port": None, "pv": "m1"}, "drive.max_gain: is required for a motor"),
+    ],
+)
+def test_the_configuration_must_give_sound_limits(keys, words):
+    document = read_document(ROOT / "examples/membrane.toml")
+    document["drive"] = {k: v for k, v in (document["drive"] | keys).items() if v is not None}
+    with pytest.raises(InputError, match=words):
+        build_bench(parse_config(document))
 
 
 def test_anyone_may_stop_and_a_panel_can_be_left_alone(tmp_path):

@@ -7,6 +7,7 @@ from typing import Any
 from ruby_calibration.errors import InputError
 from ruby_hardware.devices import ActuatorStatus
 from ruby_ioc.drive import Approach, Learnt, Limits, Move, Result
+from ruby_ioc.station.drive.load import Load
 from ruby_ioc.station.drive.load_move import LoadMove
 from ruby_ioc.station.drive.orders import Hold, Order, Release, Step, SwitchOff, TakeControl
 from ruby_ioc.station.drive.view import Readback, Sighting, View
@@ -14,10 +15,8 @@ from ruby_ioc.station.drive_state import DriveState
 from ruby_ioc.station.threads import RequestError
 
 _LATE_FRAME_S = 5.0
-_LATE_LOAD_S = 10.0
 _FRESH_S = 1.0
 _SHORT_FRAME_S = 1.0  # the law itself passes over frames that end this soon after a ramp
-_BAND = 0.05  # of max_step: a load this near its set point has followed
 _FALL_GPA = 0.5
 
 
@@ -50,14 +49,8 @@ class Pilot:
         self._learnt: Learnt | None = None
         self._left_at_gpa = math.nan  # by the last move, unless it unloaded
         self._seated_s = -math.inf
-
-        self._deadband = self._band = math.nan
-        self._setpoint = math.nan  # ours, as read back
-        self._step = (math.nan, math.nan)  # between which the load may be
-        self._due_s = -math.inf
-        self._arrived_s = -math.inf  # infinite while a step is under way
-        self._followed_s = -math.inf
-        self._owes_hold = False
+        self._load = Load(limits)
+        self._owes_hold = False  # once a lost link is back
 
     # Requests
 
@@ -108,7 +101,7 @@ class Pilot:
     def plan_load(self, load: float) -> LoadMove:
         """Likewise."""
         try:
-            return LoadMove(load, self._setpoint, self._limits())
+            return LoadMove(load, self._load.setpoint, self._limits())
         except InputError as error:
             raise RequestError(str(error)) from None
 
@@ -122,9 +115,10 @@ class Pilot:
         if view.obstacle:
             return Result.GAUGE_LOST, view.obstacle
         if isinstance(move, LoadMove):
-            if move.target_load < self._setpoint - self._deadband and not state.allow_unload:
+            setpoint = self._load.setpoint
+            if move.target_load < setpoint - self._load.deadband and not state.allow_unload:
                 return Result.LIMIT, (
-                    f"{move.target_load:g} is below the present load of {self._setpoint:.4g}, "
+                    f"{move.target_load:g} is below the present load of {setpoint:.4g}, "
                     "and unloading is not allowed"
                 )
         elif frames and now_s - frames[-1].ended_s < _FRESH_S:  # or else the move will see to it
@@ -135,13 +129,13 @@ class Pilot:
 
     def begin(self, move: Move | LoadMove, now_s: float) -> None:
         """Begin a move to which there is no `objection`."""
-        self._journey = _Journey(move, now_s, now_s, self._setpoint)
-        self._show(moving=True, result=None, message=move.message)
+        self._journey = _Journey(move, now_s, now_s, self._load.setpoint)
+        self._show(moving=True, result=None, message=move.message, time_left_s=math.nan)
         if isinstance(move, Move):
             self._show(target_gpa=move.target_gpa, target_load=math.nan)
             return
         self._show(target_gpa=math.nan, target_load=move.target_load)
-        if abs(move.target_load - self._setpoint) <= self._deadband:
+        if abs(move.target_load - self._load.setpoint) <= self._load.deadband:
             self._end(Result.REACHED, f"Reached a load of {move.target_load:g}")
 
     def turn_down(self, result: Result, reason: str) -> None:
@@ -200,11 +194,10 @@ class Pilot:
                 self._steer(journey, frame)
 
     def _steer(self, journey: _Journey, frame: Sighting) -> None:
-        move, settled = journey.move, frame.started_s >= self._arrived_s
+        move, settled = journey.move, frame.started_s >= self._load.arrived_s
         if not settled and frame.ended_s - frame.started_s > _SHORT_FRAME_S:
             return  # it would pass for the pressure after the step
-        has_followed = self._arrived_s < math.inf and self._is_near(self._band)
-        load = journey.asked + (0 if has_followed else self.state.load - self._setpoint)
+        load = journey.asked + self._load.error
         command = move.update(frame.ended_s, frame.pressure_gpa, frame.noise_gpa, load)
         change = command - journey.asked
         self._show(message=move.message, gain=move.gain, time_left_s=move.time_left_s)
@@ -213,24 +206,23 @@ class Pilot:
         elif move.result:
             self._end(move.result, move.message)
         elif change * journey.direction < 0:  # it cuts its ramp short
-            journey.asked, self.order = command, Hold(*self._step)
+            journey.asked, self.order = command, self._load.hold
         elif change and settled:
             journey.asked = command
             self._begin_step(journey, change)
 
     def _begin_step(self, journey: _Journey, change: float) -> None:
         """Whatever a move asks for, these limits hold."""
-        limits = self.state.limits
-        load = self._setpoint if self._is_near(self._deadband) else self.state.load
+        limits, load, setpoint = self.state.limits, self._load.present, self._load.setpoint
         if change > 0:
             if fall := self._view.drop or self._fall(journey.move.pressure_gpa):
                 return self._end(Result.FAULT, fall)
-            goal = min(self._setpoint + change, load + limits.max_step, limits.max_load)
+            goal = min(setpoint + change, load + limits.max_step, limits.max_load)
         elif self.state.allow_unload:
-            goal = max(self._setpoint + change, load - limits.max_step, limits.min_load)
+            goal = max(setpoint + change, load - limits.max_step, limits.min_load)
         else:
             return self._end(Result.LIMIT, "Unloading is not allowed")
-        if (goal - self._setpoint) * change > 0:
+        if (goal - setpoint) * change > 0:
             journey.direction = math.copysign(1, change)
             self.order = Step(goal)
             self._show(unloading=change < 0)
@@ -255,8 +247,7 @@ class Pilot:
 
     def connected(self, identity: str, unit: str, deadband: float) -> None:
         """The link is up."""
-        self._deadband = deadband
-        self._band = max(deadband, _BAND * self.state.limits.max_step)
+        self._load.deadband = deadband
         self._show(actuator=identity or "connected", unit=unit)
 
     def disconnected(self, problem: str = "") -> None:
@@ -267,89 +258,72 @@ class Pilot:
 
     def status(self, status: ActuatorStatus, now_s: float) -> None:
         """Take what the actuator has just said."""
+        load = self._load
+        load.reading = status.load
         self._show(load=status.load, link_problem="")
         if self._owes_hold:
             self._owes_hold = False
-            low, high = self._step
-            is_ours = not status.objection and low <= status.setpoint <= high + self._deadband
-            if is_ours and abs(status.load - status.setpoint) > self._deadband:
-                self.order = Hold(low, high)
-        elif self.state.enabled:
-            if status.objection:
-                self._taken_over(status.objection)
-            elif not abs(status.setpoint - self._setpoint) <= self._deadband:
-                self._taken_over(f"its set point is {status.setpoint:g}, not {self._setpoint:g}")
-            else:
-                self._follow(status.load, now_s)
+            is_ours = load.hold.low <= status.setpoint <= load.hold.high + load.deadband
+            is_on_its_way = abs(status.load - status.setpoint) > load.deadband
+            if is_ours and is_on_its_way and not status.objection:
+                self.order = load.hold
+        elif not self.state.enabled:
+            return
+        elif status.objection:
+            self._taken_over(status.objection)
+        elif not abs(status.setpoint - load.setpoint) <= load.deadband:
+            self._taken_over(f"its set point is {status.setpoint:g}, not {load.setpoint:g}")
+        elif not (load.follows(now_s) or self.state.fault):
+            self._fail(
+                f"The load is {status.load:.4g} and does not follow its set point of "
+                f"{load.setpoint:.4g}: check the supply and look for a leak",
+                then=load.hold,
+            )
 
     def obeyed(self, setpoint: float, now_s: float) -> None:
         """`order` was carried out, and left this set point."""
         order, self.order = self.order, None
+        if isinstance(order, Step):
+            self._load.may_go_to(setpoint)
+            self._load.goes_to(setpoint, now_s)
+        else:
+            self._load.stays_at(setpoint, now_s)
         if isinstance(order, TakeControl):
             self._show(enabled=True, message="In control, holding the load")
-        if isinstance(order, Step):
-            self._step = (min(self._setpoint, setpoint), max(self._setpoint, setpoint))
-            self._due_s = now_s + abs(setpoint - self._setpoint) / self.state.limits.max_rate
-            self._arrived_s = math.inf
-        else:
-            self._step, self._due_s = (setpoint, setpoint), now_s
-            self._arrived_s = min(self._arrived_s, now_s)
-        if isinstance(order, SwitchOff):
+        elif isinstance(order, SwitchOff):
             self._latch(f"{self.state.fault}. Control was switched off")
-        self._setpoint, self._followed_s = setpoint, now_s
         self._conclude()
 
     def failed(self, order: Order, reason: str) -> None:
         """It was refused, or may or may not have been carried out."""
-        self.order = None
+        self.order, fault = None, self.state.fault
         match order:
             case TakeControl():
                 raise RequestError(f"the actuator cannot be controlled: {reason}")
             case Step(load):
-                self._step = (min(*self._step, load), max(*self._step, load))
-                self._end(Result.FAULT, f"A step was not confirmed: {reason}")
-                self.order = Hold(*self._step)
+                self._load.may_go_to(load)
+                self._fail(f"A step was not confirmed: {reason}", then=self._load.hold)
             case Hold():
-                self._journey = None
-                self._latch(self.state.fault or f"The hold was not confirmed: {reason}")
                 self._give_up_control()
-                self.order = SwitchOff()
+                self._fail(fault or f"The hold was not confirmed: {reason}", then=SwitchOff())
             case SwitchOff():
-                self._owes_hold = True
-                low, high = self._step
-                self._latch(
-                    f"{self.state.fault}. CONTROL COULD NOT BE SWITCHED OFF: the load is "
-                    f"between {low:.4g} and {high:.4g}, so check it by hand"
+                self._owes_hold, hold = True, self._load.hold
+                self._fail(
+                    f"{fault}. CONTROL COULD NOT BE SWITCHED OFF: the load is between "
+                    f"{hold.low:.4g} and {hold.high:.4g}, so check it by hand"
                 )
-        self._conclude()
-
-    def _follow(self, load: float, now_s: float) -> None:
-        if is_there := self._is_near(self._deadband):
-            self._step = (self._setpoint, self._setpoint)
-        if self._is_near(self._band):
-            self._followed_s = now_s
-            if is_there or now_s >= self._due_s:
-                self._arrived_s = min(self._arrived_s, now_s)
-        elif now_s > max(self._followed_s, self._due_s) + _LATE_LOAD_S and not self.state.fault:
-            words = (
-                f"The load is {load:.4g} and does not follow its set point of "
-                f"{self._setpoint:.4g}: check the supply and look for a leak"
-            )
-            self._end(Result.FAULT, words)
-            self._latch(words)
-            self.order = Hold(*self._step)
 
     def _taken_over(self, evidence: str) -> None:
         """Not even a hold is written: whoever is at the actuator now knows best."""
-        words = f"Someone or something else has changed the actuator: {evidence}"
-        self._end(Result.FAULT, words)
-        self._latch(words)
         self._give_up_control()
-        self.order = None
-        self._conclude()
+        self._fail(f"Someone or something else has changed the actuator: {evidence}")
 
-    def _is_near(self, margin: float) -> bool:
-        return abs(self.state.load - self._setpoint) <= margin
+    def _fail(self, fault: str, then: Order | None = None) -> None:
+        """With or without a move under way."""
+        self._end(Result.FAULT, fault)
+        self._latch(fault)
+        self.order = then
+        self._conclude()
 
     # The end of a move
 
@@ -368,7 +342,7 @@ class Pilot:
             self._show(pressure_gpa=move.pressure_gpa)
         if result is Result.FAULT:
             self._latch(message)
-        self.order = None if result is Result.REACHED else Hold(*self._step)
+        self.order = None if result is Result.REACHED else self._load.hold
         self._conclude()
 
     def _conclude(self) -> None:
