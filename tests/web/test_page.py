@@ -320,3 +320,22 @@ def test_the_page_waits_for_an_ioc_and_shows_its_other_gauges(tab, tmp_path, ask
                 "severity": "INVALID",
             } | dict.fromkeys(("age_s", "pressure_gpa", "pressure_err_gpa", "scale_err_gpa"))
             assert gauges["quartz"]["pressure_gpa"] == pytest.approx(2, abs=0.05)
+
+
+def test_a_move_is_plotted_with_its_target_also_in_single_mode(sim, tab):
+    tab.goto(f"http://127.0.0.1:{PORT}/")
+    shows(tab, verdict="Not live")
+    expect(tab.locator("#drive-card")).to_be_hidden()
+    sim.put("Drive:Enable", "On")
+    try:
+        sim.begin_put("Drive:Setpoint", 12)
+        shows(tab, drive_state="Moving", age="Live")
+        plotted(tab, "trend", "a target of 12.00 GPa")
+        sim.until("Drive:Load", lambda load: load > 20.3)
+        sim.put("Drive:Stop", 1)
+        shows(tab, drive_state="Stopped", drive_message="Stopped on request")
+        plotted(tab, "loading", r"loads from 20.00 to 20.[2-9]\d bar, with a target of 12.00 GPa")
+        expect(tab.locator("#drive-card :is(button, input)")).to_have_count(0)
+    finally:
+        sim.put("Drive:Enable", "Off")
+    expect(tab.locator("#drive-card")).to_be_hidden()

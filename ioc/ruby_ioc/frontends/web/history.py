@@ -2,7 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
-from math import isnan
+from math import isnan, nan
 from typing import NamedTuple
 
 from ruby_ioc.station.reading import Verdict
@@ -33,6 +33,9 @@ class Bin(NamedTuple):
     suspect: bool
     joined: bool
     """Nothing is missing between this bin and the one before."""
+    load: float = nan
+    target_gpa: float = nan
+    """The drive's, at the last pressure."""
 
     def then(self, later: "Bin") -> "Bin":
         """Both in one. It keeps the extremes, so that no brief jump is averaged away."""
@@ -47,7 +50,13 @@ class Bin(NamedTuple):
 def is_scanning(state: State) -> bool:
     """Whether the next frame will come unasked."""
     continuous = state.settings.image_mode is ImageMode.CONTINUOUS
-    return continuous and state.acquiring and not state.routine
+    driven = state.drive is not None and state.drive.moving  # a move takes its own frames
+    return (driven or (continuous and state.acquiring)) and not state.routine
+
+
+def target_gpa(state: State) -> float:
+    """That of the drive's last move, while the drive is in control."""
+    return state.drive.target_gpa if state.drive and state.drive.enabled else nan
 
 
 class History:
@@ -74,7 +83,8 @@ class History:
             measured = not (frozen or isnan(reading.pressure_gpa))
             if measured:
                 gpa, suspect = reading.pressure_gpa, reading.verdict is Verdict.SUSPECT
-                self._add(Bin(now.monotonic_s, gpa, gpa, gpa, suspect, self._joined))
+                drive = (state.drive.load, target_gpa(state)) if state.drive else (nan, nan)
+                self._add(Bin(now.monotonic_s, gpa, gpa, gpa, suspect, self._joined, *drive))
             self._joined = measured
         self._joined &= is_scanning(state)
         self.latest = Latest(state, ended)

@@ -29,6 +29,7 @@ def details(state: State) -> Json:
         "line_name": _LINE_NAMES[setup.settings.sensor],
         "lambda0_source": setup.origin.lower(),
         "temperature_source": setup.temperature_source.lower(),
+        "load_unit": state.drive.unit if state.drive else "",
         "has_cell": bool(state.cell),
         "recording": bool(state.recording.file) and not state.recording.problem,
     }
@@ -63,6 +64,7 @@ def _alerts(state: State) -> list[Json]:
             if alarm is not Alarm.NONE and not isnan(pressure_gpa)
         ),
         (state.drop, "major"),
+        (state.drive.problem if state.drive else "", "major"),
         (state.temperature.problem, "major"),
         (state.recording.problem, "major"),
         (state.save_problem, "minor"),
@@ -124,7 +126,7 @@ def _brightness(reading: Reading) -> float:
 
 
 def trend(bins: Iterable[Bin], now: Moment) -> str:
-    """Six numbers a bin, as `Bin` has them, but with its age for its time."""
+    """Eight numbers a bin, as `Bin` has them, but with its age for its time."""
     return _packed([(now.monotonic_s - step.monotonic_s, *step[1:]) for step in bins])
 
 

@@ -1,6 +1,7 @@
 // Joins the link to the readouts and the plots.
 
 import { follow, msSince } from "./link.js";
+import { LoadingPlot } from "./loading.js";
 import { $, showAnswer, showSignal, showSilence } from "./readouts.js";
 import { SpectrumPlot } from "./spectrum.js";
 import { TrendPlot } from "./trend.js";
@@ -9,6 +10,7 @@ const TREND_PERIOD_MS = 300;
 
 const spectrum = new SpectrumPlot($("spectrum"));
 const trend = new TrendPlot($("trend"));
+const loading = new LoadingPlot($("loading"));
 const chosen = (id) => $(id).querySelector(":checked").value;
 
 let last = null; // the last answer, and when it was asked for
@@ -21,6 +23,7 @@ const drawSpectrum = () => spectrum.draw(chosen("zoom") === "line");
 
 function drawTrend() {
   trend.draw(Number(chosen("span")));
+  loading.draw(trend.bins, last?.load_unit);
   $("trend-legend").hidden = !trend.hasSuspect;
 }
 
@@ -66,4 +69,5 @@ $("span").addEventListener("change", () => (trendAt = null));
 $("reset-peak").addEventListener("click", () => (peak = 0));
 new ResizeObserver(drawSpectrum).observe($("spectrum"));
 new ResizeObserver(drawTrend).observe($("trend"));
+new ResizeObserver(drawTrend).observe($("loading"));
 follow({ query, onAnswer, onSilence, curtain: $("curtain") });

@@ -1,4 +1,4 @@
-// What the two plots share: a sharp canvas, axes, and ranges that hold still.
+// What the plots share: a sharp canvas, axes, and ranges that hold still.
 
 import { fixed } from "./format.js";
 
@@ -127,6 +127,12 @@ export class Panel {
         down = finite;
       });
     });
+  }
+
+  dashes(xs, ys, ink, width) {
+    this.pen.setLineDash([0.45 * this.em, 0.45 * this.em]);
+    this.line(xs, ys, ink, width);
+    this.pen.setLineDash([]);
   }
 
   dots(xs, ys, ink, width) {

@@ -104,6 +104,9 @@ function showGauges(gauges) {
   fill("gauges", rows);
 }
 
+const fact = ([name, value, note = ""]) =>
+  element("div", "", element("dt", "", name), element("dd", "", element("small", "", note), value));
+
 function showFacts({ reading: r, line_name, lambda0_source, temperature_source }) {
   const raman = r.sensor === "diamond" || r.sensor === "cbn";
   const position = (nm, perCm) => (raman ? quantity(perCm, 2, "cm⁻¹") : quantity(nm, 3, "nm"));
@@ -116,9 +119,26 @@ function showFacts({ reading: r, line_name, lambda0_source, temperature_source }
     ...(r.sensor === "ruby" ? [["Hydrostaticity", r.hydrostaticity]] : []),
     ...(Number.isFinite(r.second_pressure_gpa) ? [["Second ruby", quantity(r.second_pressure_gpa, 2, "GPa")]] : []),
   ];
-  const row = ([name, value, note = ""]) =>
-    element("div", "", element("dt", "", name), element("dd", "", element("small", "", note), value));
-  fill("facts", facts.map(row));
+  fill("facts", facts.map(fact));
+}
+
+/** The card is there while the drive is in control, or has a fault. */
+function showDrive({ reading: { drive }, load_unit: unit }) {
+  $("drive-card").hidden = !drive || drive.state === "Released";
+  if (!drive) return;
+  const ended = drive.state === "Idle" && drive.result !== "None";
+  const shown = ended ? drive.result : drive.state;
+  say("drive-state", shown.replace(/([a-z])([A-Z])/, "$1 $2"));
+  $("drive-card").classList.toggle("trouble", !["Idle", "Moving", "Reached", "Stopped"].includes(shown));
+  say("drive-message", drive.state === "Fault" ? "" : drive.message); // a fault has its banner
+  const left = drive.state === "Moving" && drive.time_left_s !== null;
+  const facts = [
+    ["Target", quantity(drive.target_gpa, 2, "GPa")],
+    ["Load", quantity(drive.load, 2, unit)],
+    ["Gain", quantity(drive.gain, 2, `GPa/${unit}`)],
+    ["Time left", left ? duration(drive.time_left_s) : NONE, left ? "about" : ""],
+  ];
+  fill("drive-facts", facts.map(fact));
 }
 
 /** `rate` and `peak` are in counts/s. Without a fit, the rate is the brightest feature's. */
@@ -152,6 +172,7 @@ export function showAnswer(answer) {
   showGauges(reading.gauges);
   showLaser(reading.laser);
   showFacts(answer);
+  showDrive(answer);
 }
 
 /** Takes every value off the page. `silentS` is null if the IOC has never answered. */
@@ -169,8 +190,8 @@ export function showSilence(reason, silentS) {
   showPressure({});
   showLaser({ state: reason === "hidden" ? "" : "unknown" });
   showSignal({});
-  say("frame", "");
+  for (const id of ["frame", "drive-state", "drive-message"]) say(id, "");
   $("recording").hidden = true;
   for (const id of ["alerts", "gauges"]) fill(id, []);
-  for (const value of $("facts").querySelectorAll("dd")) value.textContent = NONE;
+  for (const value of document.querySelectorAll("dd")) value.textContent = NONE;
 }

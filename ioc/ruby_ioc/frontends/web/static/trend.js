@@ -3,7 +3,7 @@
 import { msSince, unpack } from "./link.js";
 import { Panel, begin, extent, steady, ticks, widened, write } from "./plot.js";
 
-const LEAST_SPAN_GPA = 0.05; // so that noise does not look like an event
+export const LEAST_SPAN_GPA = 0.05; // so that noise does not look like an event
 // For each span in seconds: the step between ticks, and their unit.
 const TICKS = { 60: [10, 1, "s"], 600: [2, 60, "min"], 3600: [10, 60, "min"], 43200: [2, 3600, "h"] };
 
@@ -20,10 +20,14 @@ export class TrendPlot {
   set(packed, askedAt) {
     const numbers = unpack(packed);
     this.#askedAt = askedAt;
-    this.#bins = Array.from({ length: numbers.length / 6 }, (_, i) => {
-      const [age, low, high, last, suspect, joined] = numbers.subarray(6 * i);
-      return { age, low, high, last, suspect, joined };
+    this.#bins = Array.from({ length: numbers.length / 8 }, (_, i) => {
+      const [age, low, high, last, suspect, joined, load, target] = numbers.subarray(8 * i);
+      return { age, low, high, last, suspect, joined, load, target };
     });
+  }
+
+  get bins() {
+    return this.#bins;
   }
 
   get hasSuspect() {
@@ -42,11 +46,12 @@ export class TrendPlot {
       this.#canvas.setAttribute("aria-label", "No pressures in this span");
       return;
     }
-    this.#range = steady(this.#range, widened(range, LEAST_SPAN_GPA), 0.15);
+    this.#range = steady(this.#range, widened(extent([...range, bins.at(-1).target]), LEAST_SPAN_GPA), 0.15);
     const box = { left: 3.8 * em, right: width - 1, top: 0.5 * em, bottom: height - 1.6 * em };
     const panel = new Panel(sheet, box, [-spanS, 0.004 * spanS], this.#range);
     panel.grid(timeTicks(spanS, width < 40 * em), ticks(this.#range, (box.bottom - box.top) / (2 * em)));
 
+    panel.dashes(bins.map((bin) => -bin.age - sinceS), bins.map((bin) => bin.target), "good", 0.12);
     const x = (bin) => panel.x(-bin.age - sinceS);
     panel.stroke("counts", 0.13, () =>
       bins.forEach((bin, i) => {
@@ -66,9 +71,11 @@ export class TrendPlot {
       }
     });
     const [low, high] = range.map((gpa) => gpa.toFixed(2));
-    this.#canvas.setAttribute("aria-label", `Pressures from ${low} to ${high} GPa`);
+    this.#canvas.setAttribute("aria-label", `Pressures from ${low} to ${high} GPa${towards(bins.at(-1).target)}`);
   }
 }
+
+export const towards = (gpa) => (Number.isFinite(gpa) ? `, with a target of ${gpa.toFixed(2)} GPa` : "");
 
 function timeTicks(spanS, narrow) {
   const [step, unitS, unit] = TICKS[spanS];
