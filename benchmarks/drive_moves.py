@@ -1,6 +1,6 @@
 """Moves on simulated cells, in simulated time: the control law beside a PID and a manual routine.
 
-python benchmarks/drive_moves.py --cells 100
+Run: python -m benchmarks.drive_moves --cells 100 --first-seed 1000
 """
 
 import argparse
@@ -10,9 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from drive_rig import LIMITS, Controller, Rig
-from drive_rivals import Manual, Pid
-
+from benchmarks.drive_rig import LIMITS, Controller, Rig
+from benchmarks.drive_rivals import Manual, Pid
 from ruby_hardware.simulation.membrane import MembraneCell, draw_traits
 from ruby_ioc.drive import Move
 

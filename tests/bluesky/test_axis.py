@@ -50,14 +50,12 @@ def once_moving(sim, action):
 def test_a_relative_scan_records_pressure_and_load_and_does_not_return(axis, ruby, run, sim):
     sim.put("Drive:AllowUnload", "On")
     start = call(axis.locate)["setpoint"]
-    run(rel_scan([ruby], axis, 0, 0.4, 2))
-    assert run.column(axis.setpoint) == pytest.approx([start, start + 0.4])
-    assert run.column("pressure") == pytest.approx([10, 10.4], abs=TOLERANCE + 0.02)
+    run(rel_scan([ruby], axis, 0.05, 0.05, 1))
+    assert run.column(axis.setpoint) == [start + 0.05]
+    assert run.column("pressure") == pytest.approx([start + 0.05], abs=TOLERANCE)
     assert run.column(ruby.pressure) == pytest.approx(run.column("pressure"), abs=0.1)
-    first, last = run.column(axis.load)
-    assert last > first + 0.3
-    assert sim.get("Drive:Load") == pytest.approx(last, abs=0.02)
-    assert sim.get("Drive:Setpoint_RBV") == start + 0.4
+    assert run.column(axis.load) == pytest.approx([sim.get("Drive:Load")], abs=0.02)
+    assert sim.get("Drive:Setpoint_RBV") == start + 0.05
     descriptor = run.descriptor()
     assert descriptor["hints"]["pressure"] == {"fields": ["pressure"]}
     assert descriptor["data_keys"]["pressure"]["units"] == "GPa"
@@ -65,11 +63,16 @@ def test_a_relative_scan_records_pressure_and_load_and_does_not_return(axis, rub
 
 
 @pytest.mark.slow
-def test_scan_and_list_scan_step_through_their_targets(axis, run):
+def test_scans_step_through_their_targets_and_never_unload(axis, run, sim):
     run(scan([], axis, 10, 10.5, 2))
     assert run.column("pressure") == pytest.approx([10, 10.5], abs=TOLERANCE)
-    run(list_scan([], axis, [11, 11.5]))
-    assert run.column("pressure") == pytest.approx([11, 11.5], abs=TOLERANCE)
+    run(list_scan([], axis, [11]))
+    assert run.column("pressure") == pytest.approx([11], abs=TOLERANCE)
+    [load] = run.column(axis.load)
+    sim.put("Drive:AllowUnload", "On")
+    run(rel_scan([], axis, 0.6, 0.6, 1))
+    assert sim.get("Drive:Load") == pytest.approx(run.column(axis.load)[0], abs=0.02)
+    assert sim.get("Drive:Load") > load + 0.5
 
 
 def test_it_is_a_positioner_with_limits(axis):

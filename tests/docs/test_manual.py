@@ -188,3 +188,17 @@ def test_every_command_has_help():
         result = CliRunner().invoke(app, [*words, "--help"])
         assert result.exit_code == 0, words
         assert command.help, words
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(400)
+def test_the_readmes_two_puts_drive_the_cell_and_the_example_scans_on(tmp_path):
+    [block] = [b for b in blocks(PAGES[0], "sh") if "Drive:Setpoint" in b]
+    with ExitStack() as stack:
+        terminal = Terminal(tmp_path, stack, block)
+        terminal.run(block)
+        terminal.ioc.until("Drive:Result", "Reached", timeout_s=200)
+        assert terminal.ioc.get("Sim:Pressure_RBV") == pytest.approx(12, abs=0.06)
+        terminal.run("python examples/pressure_scan.py 0.3 2")
+        assert terminal.ioc.get("Sim:Pressure_RBV") == pytest.approx(12.3, abs=0.06)
+    assert (tmp_path / "pressure-scan.png").stat().st_size
