@@ -23,7 +23,7 @@ _PLOTS = _WIDTH - 2 * _PANEL - 4 * _MARGIN
 _HEIGHT = 900  # at most
 _COLUMNS_X = (_PLOTS + 2 * _MARGIN, _WIDTH - _MARGIN - _PANEL)
 _HEADER = "Results"
-_FIRST_PANELS = ("Laser", "Acquisition", "Recording", "Gauge")
+_FIRST_PANEL = "Laser"
 _MESSAGES = {
     "StatusMessage_RBV": "Status",
     "LastRefusal_RBV": "Last refusal",
@@ -68,7 +68,7 @@ def display(pvs: Sequence[PV], prefix: str) -> str:
 
 def _panels(pvs: Sequence[PV]) -> Panels:
     """The rows that have a label. In each panel, those of its own group come first."""
-    panels: Panels = {title: [] for title in _FIRST_PANELS}
+    panels: Panels = {}
     for pv in sorted(pvs, key=lambda pv: bool(pv.panel)):
         if pv.label:
             panels.setdefault(pv.panel or pv.group, []).append(pv)
@@ -80,9 +80,10 @@ def _height(column: Panels) -> int:
 
 
 def _columns(panels: Panels, top: int) -> list[Panels]:
-    """Each panel goes in the first column with room, and failing that, below the plots."""
+    """Each goes in the first column with room, or below the plots: so the large ones go first."""
     *beside, below = columns = [Panels() for _ in range(len(_COLUMNS_X) + 1)]
-    for title, rows in panels.items():
+    for title in sorted(panels, key=lambda title: (title != _FIRST_PANEL, -len(panels[title]))):
+        rows = panels[title]
         roomy = (c for c in beside if top + _height(c | {title: rows}) + _MARGIN <= _HEIGHT)
         next(roomy, below)[title] = rows
     return columns

@@ -47,7 +47,7 @@ class View:
     obstacle: str = ""
     """Why no good frame can come."""
     drop: str = ""
-    """The station's latched fall in pressure."""
+    """Why no load may be added."""
     high_limit_gpa: float | None = None
 
 
@@ -67,7 +67,7 @@ def view_of(state: State) -> View:
         frame=frame if reading.exposure else None,
         frame_s=state.exposure_s * settings.num_exposures,
         obstacle=_obstacle(state),
-        drop=state.drop,
+        drop=state.drop and "The pressure fell suddenly, and PressureDrop is latched",
         high_limit_gpa=settings.drive_high_limit_gpa,
     )
 
