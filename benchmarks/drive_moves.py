@@ -7,8 +7,10 @@ import argparse
 import statistics
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 from benchmarks.drive_rig import LIMITS, Controller, Rig
 from benchmarks.drive_rivals import Manual, Pid
@@ -17,7 +19,8 @@ from ruby_ioc.drive import Move
 
 TOLERANCE_GPA = 0.05
 WATCH_S = 600.0
-KINDS = ("Gentle", "Stiff", "DeadZone", "Creep", "StickSlip", "Transition", "GasketFailure")
+PLAIN = ("Gentle", "Stiff", "DeadZone")
+KINDS = (*PLAIN, "Creep", "StickSlip", "Transition", "GasketFailure")
 LOOPS: dict[str, Callable[..., Controller]] = {
     "Careful": partial(Move, approach="careful", allow_unload=True),
     "Quick": partial(Move, approach="quick", allow_unload=True),
@@ -58,24 +61,22 @@ def try_move(rig: Rig, controller: Controller, target_gpa: float, watch_s: float
     )
 
 
-def outcomes(loop: str, kind: str, args: argparse.Namespace) -> list[Outcome]:
+def outcomes(args: argparse.Namespace, loop: str, kind: str, seed: int) -> list[Outcome]:
     """A fresh cell for every move; or, with --scan, for every series of moves."""
     found = []
-    for seed in range(args.first_seed, args.first_seed + args.cells):
-        for size_gpa in args.moves:
-            cell = MembraneCell(draw_traits(kind, seed), 10.0, 20.0)
-            if size_gpa < 0:  # A cell that was loaded from 2 GPa.
-                cell = MembraneCell(cell.traits, 12.0, 10.0 / cell.traits.gain_gpa_per_bar)
-            rig, start_gpa = Rig(cell, seed, args.noise, args.frame), cell.pressure_gpa
-            handed = {}
-            for point in range(1, args.scan + 2):
-                target_gpa = start_gpa + point * size_gpa
-                controller = LOOPS[loop](target_gpa, LIMITS, args.tolerance, **handed)
-                outcome = try_move(rig, controller, target_gpa, WATCH_S if point > args.scan else 5)
-                if point > 1 or not args.scan:
-                    found.append(outcome)
-                if isinstance(controller, Move):
-                    handed = {"learnt": controller.learnt}
+    for size_gpa in args.moves:
+        cell = MembraneCell(draw_traits(kind, seed), 10.0, 20.0)
+        if size_gpa < 0:  # A cell that was loaded from 2 GPa.
+            cell = MembraneCell(cell.traits, 12.0, 10.0 / cell.traits.gain_gpa_per_bar)
+        rig, start_gpa, handed = Rig(cell, seed, args.noise, args.frame), cell.pressure_gpa, {}
+        for point in range(1, args.scan + 2):
+            target_gpa = start_gpa + point * size_gpa
+            controller = LOOPS[loop](target_gpa, LIMITS, args.tolerance, **handed)
+            outcome = try_move(rig, controller, target_gpa, WATCH_S if point > args.scan else 5)
+            if point > 1 or not args.scan:
+                found.append(outcome)
+            if isinstance(controller, Move):
+                handed = {"learnt": controller.learnt}
     return found
 
 
@@ -117,14 +118,16 @@ def main() -> None:
         "| Wrongly Reached | Bar added after a failure | Median s for each move | Results |"
     )
     print("|---" * 9 + "|")
-    for loop in args.loops:
-        plain = []
-        for kind in args.kinds:
-            found = outcomes(loop, kind, args)
-            plain += found if kind in KINDS[:3] else []
-            print(f"| {loop} | {kind} | {row(found, args)} |", flush=True)
-        if set(KINDS[:3]) <= set(args.kinds):
-            print(f"| {loop} | The first three | {row(plain, args)} |", flush=True)
+    seeds = range(args.first_seed, args.first_seed + args.cells)
+    with ProcessPoolExecutor() as pool:
+        for loop in args.loops:
+            plain = []
+            for kind in args.kinds:
+                found = [*chain(*pool.map(partial(outcomes, args, loop, kind), seeds))]
+                print(f"| {loop} | {kind} | {row(found, args)} |", flush=True)
+                plain += found if kind in PLAIN else []
+                if kind == PLAIN[-1]:
+                    print(f"| {loop} | Plain together | {row(plain, args)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ruby_ioc.drive.forecast import Estimate, Forecast
-from ruby_ioc.drive.frames import Accident, Average, Frame, Frames
+from ruby_ioc.drive.frames import Accident, Average, Frames, GaugeFrame
 from ruby_ioc.drive.gain import Gain
 from ruby_ioc.drive.ramp import Ramp
 from ruby_ioc.drive.terms import Approach, Goal, Progress, Result
@@ -53,7 +53,7 @@ class Course:
         goal: Goal,
         progress: Progress,
         sign: float,
-        first: Frame,
+        first: GaugeFrame,
         load: float,
         learnt: Learnt | None,
     ) -> None:
@@ -99,7 +99,7 @@ class Course:
         """Give up what is left of a step."""
         self._ramp.cut_short(self._sign * load)
 
-    def update(self, frame: Frame, load: float) -> None:
+    def update(self, frame: GaugeFrame, load: float) -> None:
         """Take a frame and the load, and perhaps step or end the move."""
         frames, ramp, stop = self._frames, self._ramp, self._progress.stop
         if frame.time_s <= frames.time_s:
@@ -132,7 +132,7 @@ class Course:
             if rested_s >= _SHORTEST_REST_S and ramp.there and not self._forecast.puzzled:
                 self._decide(now, rested_s, self._sign * load)
 
-    def _is_same_cell(self, learnt: Learnt, first: Frame, load: float) -> bool:
+    def _is_same_cell(self, learnt: Learnt, first: GaugeFrame, load: float) -> bool:
         then, margin_gpa = learnt.forecast, 0.1 + 4 * first.noise_gpa
         lowest, highest = then.now(3).low - margin_gpa, then.settled(3).high + margin_gpa
         return (
@@ -141,7 +141,7 @@ class Course:
             and lowest <= learnt.sign * first.pressure_gpa <= highest
         )
 
-    def _follow(self, frame: Frame, load: float) -> bool:
+    def _follow(self, frame: GaugeFrame, load: float) -> bool:
         """Pass the frame and the load on, and say whether the actuator follows."""
         frames, ramp, rate = self._frames, self._ramp, self._goal.limits.max_rate
         before_s, applied = frames.time_s, ramp.applied

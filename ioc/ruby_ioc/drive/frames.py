@@ -17,7 +17,7 @@ _JUMP_GPA = 1.2  # More than a slip or a phase transition adds.
 _CONFIRMATIONS = 3
 
 
-class Frame(NamedTuple):
+class GaugeFrame(NamedTuple):
     """One reading of the gauge."""
 
     time_s: float
@@ -64,8 +64,8 @@ class Frames:
         self._odd_frames = 0
         self._highest_gpa = -math.inf
         self._noise_gpa = 0.0
-        self._recent: deque[Frame] = deque(maxlen=_WINDOW)
-        self._bin: list[Frame] = []
+        self._recent: deque[GaugeFrame] = deque(maxlen=_WINDOW)
+        self._bin: list[GaugeFrame] = []
         self._binned_s = -math.inf
 
     @property
@@ -81,7 +81,10 @@ class Frames:
 
     def add(self, time_s: float, pressure_gpa: float, noise_gpa: float, may_add_gpa: float) -> None:
         """Take a frame, which the load may have raised by `may_add_gpa` over the one before."""
-        frame, noise_gpa = Frame(time_s, pressure_gpa, noise_gpa), max(noise_gpa, self._noise_gpa)
+        frame, noise_gpa = (
+            GaugeFrame(time_s, pressure_gpa, noise_gpa),
+            max(noise_gpa, self._noise_gpa),
+        )
         self.count, self.time_s = self.count + 1, time_s
         self.odd = self._judge(pressure_gpa, _SIGMAS * noise_gpa, may_add_gpa)
         self._odd_frames = self._odd_frames + 1 if self.odd else 0

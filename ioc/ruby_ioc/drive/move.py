@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from ruby_calibration.errors import InputError
 from ruby_ioc.drive.course import Course, Learnt
-from ruby_ioc.drive.frames import Frame, too_noisy
+from ruby_ioc.drive.frames import GaugeFrame, too_noisy
 from ruby_ioc.drive.terms import Approach, Goal, Limits, Progress, Result
 
 _FIRST_LOOK_S = 1.0
@@ -33,7 +33,7 @@ class Move:
         self._allow_unload = allow_unload
         self._handed = learnt
         self._progress = Progress()
-        self._first_frames: list[Frame] = []
+        self._first_frames: list[GaugeFrame] = []
         self._course: Course | None = None
         self._command = math.nan
         self._holding = False
@@ -107,7 +107,7 @@ class Move:
             self.stop(Result.GAUGE_LOST, "A frame had no pressure, noise or time")
         elif self.result is None:
             take = self._course.update if self._course else self._look
-            take(Frame(time_s, pressure_gpa, noise_gpa), measured_load)
+            take(GaugeFrame(time_s, pressure_gpa, noise_gpa), measured_load)
         if self._course and not self._holding:
             if self.result is not None:
                 self._course.hold(measured_load)
@@ -115,7 +115,7 @@ class Move:
             self._command = self._course.command
         return self._command
 
-    def _look(self, frame: Frame, load: float) -> None:
+    def _look(self, frame: GaugeFrame, load: float) -> None:
         """Gather the first frames, which say which way to go and whether that is allowed."""
         frames = self._first_frames
         if frames and frame.time_s <= frames[-1].time_s:
@@ -124,7 +124,7 @@ class Move:
         times, pressures, noises = zip(*frames, strict=True)
         if len(frames) < 3 or times[-1] - times[0] < _FIRST_LOOK_S:
             return
-        first = Frame(times[0], statistics.median(pressures), statistics.median(noises))
+        first = GaugeFrame(times[0], statistics.median(pressures), statistics.median(noises))
         self._progress.pressure_gpa = first.pressure_gpa
         frame_s = min(b - a for a, b in pairwise(times))
         if problem := self.refusal(first.pressure_gpa, first.noise_gpa, frame_s):
