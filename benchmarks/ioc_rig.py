@@ -30,7 +30,8 @@ class Emulators:
 
     def configure(self, path: Path, **sections: Any) -> Path:
         """Write a configuration that points here."""
-        return write_config(path, self._bench, settings={"acquire_time_s": EXPOSURE_S}, **sections)
+        settings = {"acquire_time_s": EXPOSURE_S}
+        return write_config(path, self._bench, patient=False, settings=settings, **sections)
 
     def change(self, name: str, value: float) -> tuple[float, float]:
         """Change the cell. Returns Unix times just before and after."""

@@ -1,6 +1,8 @@
 """Links and dialogues, fed with what no emulator would send."""
 
 import contextlib
+import os
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -12,6 +14,7 @@ from ruby_hardware import registry
 from ruby_hardware.devices import InstrumentError
 from ruby_hardware.options import LinkOptions
 from ruby_hardware.transport import Dialogue, Link, SilenceError, make_link
+from ruby_hardware.transport.link import WRITE_TIMEOUT_S
 from tests.hardware.rigs import check_reading, needs_pty, rig
 
 
@@ -147,3 +150,17 @@ def test_a_serial_port_that_we_hold_is_closed_to_a_second_program():
 def test_a_port_that_does_not_exist_gets_one_line(where):
     with pytest.raises(InstrumentError, match=r"^cannot open the link: .*\Z"):
         make_link(LinkOptions(**where, visa_library="@py")).open()
+
+
+@needs_pty
+def test_a_pause_of_our_own_process_in_a_write_does_not_lose_the_link(monkeypatch):
+    def write_and_stall(descriptor, data):
+        written = os.write(descriptor, data)
+        time.sleep(1.5 * WRITE_TIMEOUT_S)
+        return written
+
+    with rig("cobolt", "pty") as bench:
+        stalling = SimpleNamespace(**vars(os) | {"write": write_and_stall})
+        monkeypatch.setattr("serial.serialposix.os", stalling)
+        bench.driver.write_setpoint_mw(3)
+        assert bench.driver.read_setpoint_mw() == pytest.approx(3)

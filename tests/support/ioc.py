@@ -97,11 +97,18 @@ class Ioc(Client):
         self.close()
 
 
-def write_config(path, bench, **sections):
-    """A configuration for a `SimulatedBench`, with more keys for any section."""
+def write_config(path, bench, patient=True, **sections):
+    """A configuration for a `SimulatedBench`, with more keys for any section.
+
+    Its emulators answer from the test's own process, which an import or a busy machine can hold up
+    for longer than a real laser's 0.2 s. Unless it is `patient`, the IOC rightly trips then.
+    """
     from ruby_ioc.service.simulation import document_for
 
     document = document_for(bench)
+    for table in (document.get(name, {}) for name in ("laser", "thermometer") if patient):
+        if "port" in table or "visa" in table:
+            table["timeout_s"] = 1.4
     for name, keys in sections.items():
         document[name] = document.get(name, {}) | keys
     path.write_text(tomli_w.dumps(document))

@@ -34,7 +34,13 @@ class SerialLink(Link):
         self._port.close()
 
     def _send(self, data: bytes) -> None:
-        self._port.write(data)
+        try:
+            self._port.write(data)
+        except serial.SerialTimeoutException:
+            # pyserial also raises this after a whole write, if our own process was paused in it.
+            # Were the data lost all the same, the missing reply would show it.
+            if self._port.out_waiting:
+                raise
 
     def _receive(self, count: int, wait_s: float, end: bytes | None) -> bytes:
         for _ in range(max(1, round(wait_s / (POLL_S / 2))) if wait_s else 0):
