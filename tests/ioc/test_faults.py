@@ -120,7 +120,7 @@ def test_each_kind_of_spectrometer_gives_the_pressure(tmp_path, name):
         Ioc(write_config(tmp_path / "ioc.toml", bench)) as ioc,
     ):
         ioc.put("LaserEnable", "On")
-        ioc.single()
+        ioc.single(1.0 if name == "folder" else None)  # time for a program to expose and save
         bench.cell.pressure_gpa = 25
         assert ioc.trigger()[:2] == (pytest.approx(25, abs=0.1), NO_ALARM)
 

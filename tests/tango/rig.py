@@ -1,5 +1,7 @@
 """An IOC that serves Tango, and real proxies for it."""
 
+import psutil
+
 from tests.support.ioc import Ioc
 from tests.support.ports import free_port
 
@@ -32,6 +34,11 @@ class TangoIoc(Ioc):
 
     def device(self, name="ruby/gauge/1"):
         return proxy(f"tango://127.0.0.1:{self.tango_port}/{name}#dbase=no")
+
+    def server_process(self):
+        children = psutil.Process(self.process.pid).children()
+        (server,) = (child for child in children if "tango" in child.cmdline()[-1])
+        return server
 
     def admin(self):
         return self.device("dserver/RubyIOC/ruby-gauge-1")

@@ -5,7 +5,6 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
-import psutil
 import pytest
 from tango import AttrQuality, AttrWriteType, DevFailed, DevState, EventType
 
@@ -225,6 +224,6 @@ def test_a_restart_switches_the_laser_off_even_in_an_acquire(ioc, gauge, how):
 
 def test_a_simulation_listens_on_loopback_only(ioc, gauge):
     with events(gauge, "Pressure"):
-        (server,) = psutil.Process(ioc.process.pid).children()
+        server = ioc.server_process()
         listening = [c.laddr.ip for c in server.net_connections() if c.status == "LISTEN"]
     assert listening == ["127.0.0.1"] * 3  # calls, events and their heartbeat

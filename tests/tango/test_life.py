@@ -34,17 +34,12 @@ def light(gauge, bench):
     wait_until(lambda: bench.cell.true_power_mw > 4)
 
 
-def server_of(ioc):
-    (server,) = psutil.Process(ioc.process.pid).children()
-    return server
-
-
 def test_if_the_tango_server_dies_the_ioc_stops_with_the_laser_off(bench, tmp_path):
     config = write_config(tmp_path / "a.toml", bench, ioc={"writers": ["*@127.0.0.*"]})
     with TangoIoc(config, "--no-epics") as ioc:
         light(ioc.device(), bench)
         assert [c for c in psutil.Process(ioc.process.pid).net_connections() if not c.raddr] == []
-        server_of(ioc).kill()
+        ioc.server_process().kill()
         assert ioc.process.wait(30) == 1
         assert bench.cell.true_power_mw == 0
         assert "the Tango server ended with code" in ioc.output
@@ -70,7 +65,7 @@ def test_a_client_that_is_no_writer_can_only_switch_the_laser_off(bench, tmp_pat
         wait_until(back, 60)
 
         # With the IOC gone, nothing may go on serving its last pressure.
-        server = server_of(ioc)
+        server = ioc.server_process()
         ioc.process.kill()
 
         def gone():
