@@ -4,6 +4,8 @@ Run: python benchmarks/fit_precision.py [FRAMES]
 """
 
 import sys
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -38,17 +40,24 @@ def _counts(p: FloatArray) -> FloatArray:
     return lines[0] + lines[1] + level + slope * (AXIS_NM - 700)
 
 
+def _truth(height: float) -> FloatArray:
+    return np.array([700.0, 698.55, height, 0.6 * height, 0.27, 0.21, 0.12, 100.0, 0.5])
+
+
+def clean_frames(height: float) -> Iterator[FloatArray]:
+    """A Voigt doublet at 700 nm, with shot and read noise, again and again."""
+    mean, rng = _counts(_truth(height)), np.random.default_rng(round(height))
+    while True:
+        yield rng.poisson(mean) + rng.normal(0, READ_NOISE, mean.size)
+
+
 def measure(height: float, frames: int) -> Precision:
-    """A Voigt doublet with shot and read noise. The bound is for the true model, on all pixels."""
-    truth = np.array([700.0, 698.55, height, 0.6 * height, 0.27, 0.21, 0.12, 100.0, 0.5])
+    """The bound is for the true model, on all pixels."""
+    truth = _truth(height)
     mean = _counts(truth)
     slopes = np.array([_counts(truth + d) - _counts(truth - d) for d in 1e-5 * np.eye(9)]) / 2e-5
     bound = np.linalg.inv(slopes / (mean + READ_NOISE**2) @ slopes.T)[0, 0] ** 0.5
-    rng = np.random.default_rng(round(height))
-    fits = [
-        fit_ruby(AXIS_NM, rng.poisson(mean) + rng.normal(0, READ_NOISE, mean.size))
-        for _ in range(frames)
-    ]
+    fits = [fit_ruby(AXIS_NM, counts) for counts in islice(clean_frames(height), frames)]
     r1 = np.array([fit.r1_nm for fit in fits])
     error = np.mean([fit.r1_err_nm for fit in fits])
     good = np.mean([fit.status is Status.GOOD for fit in fits])
@@ -65,7 +74,7 @@ def main() -> int:
             f"{height:6}  {1e3 * bound:8.2f}  {scatter / bound:13.3f}  {error / scatter:13.2f}"
             f"  {1e3 * bias:7.2f}  {good:6.1%}"
         )
-        missed |= not (scatter <= 1.1 * bound and 0.8 <= error / scatter <= 1.5)
+        missed |= not (scatter <= 1.05 * bound and 0.8 <= error / scatter <= 1.5)
     return int(missed)
 
 

@@ -1,98 +1,87 @@
-"""The whole fit against lmfit, which is given its window and start values, and against pRuby.
+"""The whole fit against lmfit on one clean doublet, for which it is given its window and start.
 
-Run: python benchmarks/fit_speed.py SPECTRUM
-It needs lmfit (the `benchmark` extra). pRuby is timed too if it is installed.
+Run: python benchmarks/fit_speed.py [FRAMES_OF_EACH_KIND [FIRST_SEED]]
+It needs lmfit (the `benchmark` extra).
 """
 
 import sys
 import time
 from collections.abc import Callable
-from importlib.util import find_spec
-from itertools import cycle
-from pathlib import Path
+from functools import partial
 from statistics import median
-from tempfile import TemporaryDirectory
 
 import numpy as np
+from fit_frames import KINDS, hard_frame
+from fit_precision import AXIS_NM, clean_frames
 from lmfit.models import LinearModel, PseudoVoigtModel
 
-from ruby_calibration import Fit, fit_ruby
-from ruby_calibration.arrays import FloatArray
-from ruby_calibration.files import read_spectra
+from ruby_calibration import fit_ruby
 
-ROUNDS = 15
-TARGETS = {"fit_ruby": 20, "fit_ruby, previous=": 50}
+CLEAN = "one clean doublet"
+# Cold and tracking, in times lmfit's speed.
+PLAIN_TARGETS, KIND_TARGETS, FRAME_TARGET = (60, 150), (10, 30), 2
 
 
-def _lmfit(x: FloatArray, y: FloatArray, known: Fit) -> Callable[[], float]:
+def _lmfit() -> Callable[[], object]:
     """Cutting the window, and building the model and its parameters, are not timed."""
-    window = np.abs(x - known.r1_nm) <= 5
-    x, y = x[window], y[window]
+    window = np.abs(AXIS_NM - 700) <= 5
+    x, y = AXIS_NM[window], next(clean_frames(10_000))[window]
     model = PseudoVoigtModel(prefix="r1_") + PseudoVoigtModel(prefix="r2_") + LinearModel()
-    area = 1.3 * known.height_counts * known.fwhm_nm
     start = model.make_params(
-        r1_center=round(known.r1_nm, 1),
-        r2_center=round(known.r2_nm, 1),
-        r1_sigma=known.fwhm_nm / 2,
-        r2_sigma=known.fwhm_nm / 2,
-        r1_amplitude=area,
-        r2_amplitude=area / 2,
+        r1_center=700.0,
+        r2_center=698.6,
+        r1_sigma=0.33,
+        r2_sigma=0.33,
+        r1_amplitude=8500,
+        r2_amplitude=4200,
         slope=0,
         intercept=y.min(),
     )
-    return lambda: model.fit(y, start, x=x).params["r1_center"].value
+    return partial(model.fit, y, start, x=x)
 
 
-def _pruby(x: FloatArray, y: FloatArray, folder: str) -> Callable[[], float]:
-    """Its background and peak fits with default settings. Reading the file is not timed."""
-    from pruby import PressureCalculator
-
-    path = Path(folder, "spectrum.txt")
-    np.savetxt(path, np.column_stack([x, y]))
-    calculator = PressureCalculator()
-    calculator.read(str(path))
-
-    def fit() -> float:
-        calculator.engine.backfit()
-        calculator.engine.peakfit()
-        return calculator.r1.n
-
-    return fit
-
-
-def _seconds(fit: Callable[[], float]) -> float:
-    calls, start = 0, time.process_time()
-    while (spent := time.process_time() - start) < 0.1:
+def _seconds(fit: Callable[[], object], calls: int) -> float:
+    start = time.thread_time()
+    for _ in range(calls):
         fit()
-        calls += 1
-    return spent / calls
+    return (time.thread_time() - start) / calls
+
+
+def _cold_and_tracking(
+    x: np.ndarray, y: np.ndarray, last: np.ndarray, **options: float
+) -> list[float]:
+    """As in a scan, the last result is that of the same scene under other noise."""
+    fit = partial(fit_ruby, x, y, **options)
+    return [_seconds(fit, 5), _seconds(partial(fit, previous=fit_ruby(x, last, **options)), 5)]
 
 
 def main() -> int:
     """Exit with 1 if a target is missed."""
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    spectrum = read_spectra(sys.argv[1])[0]
-    x, y = spectrum.wavelength_nm, spectrum.counts
-    known = fit_ruby(x, y)
-    # As in a scan, the last result is that of a slightly different frame.
-    earlier = cycle([fit_ruby(x + nm, gain * y) for nm, gain in ((0.005, 1.02), (-0.005, 0.98))])
-    fits = {
-        "lmfit": _lmfit(x, y, known),
-        "fit_ruby": lambda: fit_ruby(x, y).r1_nm,
-        "fit_ruby, previous=": lambda: fit_ruby(x, y, previous=next(earlier)).r1_nm,
-    }
-    if find_spec("pruby"):
-        with TemporaryDirectory() as folder:
-            fits["pRuby"] = _pruby(x, y, folder)
-    # In turns, so that a change in the machine's load falls on all alike.
-    rounds = [{name: _seconds(fit) for name, fit in fits.items()} for _ in range(ROUNDS)]
-    speed = {name: median(each["lmfit"] / each[name] for each in rounds) for name in fits}
-    print(f"{x.size} pixels{'':12}CPU ms  against lmfit     R1/nm")
-    for name, fit in fits.items():
-        milliseconds = 1e3 * median(each[name] for each in rounds)
-        print(f"{name:21}{milliseconds:8.2f}  {speed[name]:12.1f}x  {fit():8.3f}")
-    return int(any(speed[name] < target for name, target in TARGETS.items()))
+    rounds = int(sys.argv[1]) if sys.argv[1:] else 100
+    seed = int(sys.argv[2]) if sys.argv[2:] else 0
+    lmfit, clean = _lmfit(), clean_frames(10_000)
+    fit_ruby(AXIS_NM, next(clean))  # compiles
+    speeds: dict[str, list[list[float]]] = {kind: [] for kind in (CLEAN, *KINDS)}
+    lmfit_s = []
+    for _ in range(rounds):  # in turns, so that a change in the machine's load falls on all alike
+        lmfit_s.append(_seconds(lmfit, 2))
+        times = {CLEAN: _cold_and_tracking(AXIS_NM, next(clean), next(clean))}
+        for _ in KINDS:
+            scene, last = hard_frame(seed), hard_frame(seed, exposure=1)
+            times[scene.kind] = _cold_and_tracking(scene.x, scene.y, last.y, **scene.options)
+            seed += 1
+        for kind, each in times.items():
+            speeds[kind].append([lmfit_s[-1] / seconds for seconds in each])
+
+    print(f"lmfit takes {1e3 * median(lmfit_s):.1f} ms. Times as fast as that:")
+    print(f"{'':18}{'cold':>8}{'tracking':>10}{'slowest frame':>15}")
+    missed = False
+    for kind, each in speeds.items():
+        medians, slowest = np.median(each, axis=0), np.min(each)
+        print(f"{kind:18}{medians[0]:8.0f}{medians[1]:10.0f}{slowest:15.1f}")
+        targets = PLAIN_TARGETS if kind in (CLEAN, "plain") else KIND_TARGETS
+        missed |= bool((medians < targets).any() or slowest < FRAME_TARGET)
+    return int(missed)
 
 
 if __name__ == "__main__":

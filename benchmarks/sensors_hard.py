@@ -9,6 +9,8 @@ import numpy as np
 
 from ruby_calibration.errors import InputError
 from ruby_calibration.lamp import calibrate_lamp
+from ruby_hardware.simulation import light
+from ruby_hardware.simulation.spectrograph import Spectrograph
 from tests.lamp.lamps import hard_exposure, lamp_heights, worst_error_pixels
 from tests.sensors import scenes
 
@@ -53,6 +55,22 @@ def other_light(source: str, frames: int) -> Counter[str]:
     return verdicts
 
 
+def samarium_on_the_edge(frames: int) -> Counter[str]:
+    """The verdicts on an anvil's band under a red laser, with samarium's line near its edge."""
+    optics, verdicts = Spectrograph(np.linspace(680, 762, 2048), blur_nm=0.15), Counter[str]()
+    for seed in range(frames):
+        rng = np.random.default_rng(seed)
+        edge = rng.uniform(1360, 1750)
+        line_nm = 1e7 / (1e7 / light.LASER_NM - edge - rng.uniform(-30, 30))
+        share = scenes.log_uniform(rng, 0.05, 5)
+        electrons = light.anvil_light(optics, edge) + share * light.samarium_light(optics, line_nm)
+        scene = scenes.Scene(optics.axis_nm, rng.poisson(5000 * electrons + 100), edge)
+        fit, found, err = scenes.measure("diamond", scene, light.LASER_NM)
+        is_wrong = abs(found - edge) > max(scenes.TOLERANCE["diamond"], 5 * err)
+        verdicts[fit.status.value + ", but wrong" * bool(is_wrong)] += 1
+    return verdicts
+
+
 def lamp_errors_pixels(lamps: int, *, has_axis: bool) -> list[float]:
     """The worst error of each axis that was not refused."""
     errors = []
@@ -72,6 +90,7 @@ def main(frames: int) -> None:
         print(sensor, own_frames(sensor, frames))
     for source in IMPOSTORS:
         print(source, dict(other_light(source, frames // 15)))
+    print("samarium on the diamond edge", dict(samarium_on_the_edge(frames // 3)))
     for has_axis in (True, False):
         errors = lamp_errors_pixels(frames // 10, has_axis=has_axis)
         print(

@@ -1,8 +1,8 @@
 """Spectra with a known truth. Their lines are true Voigts, which the fit does not use."""
 
 import numpy as np
+from scipy.special import voigt_profile
 
-from benchmarks.fit_frames import gaussian, voigt
 from ruby_calibration import Status
 
 X = np.linspace(680, 762, 2048)
@@ -10,11 +10,12 @@ NEON = {692.947: 0.6, 702.405: 0.04, 703.241: 1.0, 717.394: 0.1, 724.517: 0.45, 
 
 
 def line(nm, fwhm_nm, height=5000.0, x=X):
-    return height * voigt(0.7)((x - nm) / fwhm_nm)
+    widths = (0.2269 * fwhm_nm, 0.35 * fwhm_nm)  # 70 % of the width is the Lorentzian's
+    return height * voigt_profile(x - nm, *widths) / voigt_profile(0, *widths)
 
 
 def band(nm, fwhm_nm, height, x=X):
-    return height * gaussian((x - nm) / fwhm_nm)
+    return height * np.exp(-np.minimum(2.7726 * ((x - nm) / fwhm_nm) ** 2, 80))
 
 
 def ruby(nm=700.0, fwhm_nm=0.7, height=5000.0, *, ratio=0.6, splitting_nm=None, x=X):

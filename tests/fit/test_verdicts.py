@@ -7,7 +7,7 @@ import pytest
 
 from ruby_calibration import Status, fit_ruby
 from ruby_calibration.files import read_spectra
-from ruby_calibration.fit.flags import HARMLESS, MESSAGES, Flag
+from ruby_calibration.spectrum.flags import HARMLESS, MESSAGES, Flag
 from tests.fit.spectra import (
     X,
     assert_good,

@@ -5,12 +5,15 @@ import time
 import numpy as np
 import pytest
 
+from benchmarks.sensors_hard import samarium_on_the_edge
 from ruby_calibration.optical import Gauge, default_scale
 from ruby_calibration.sensor import Sensor
 from ruby_calibration.sensors import fit_spectrum, line_position
-from ruby_hardware.simulation import Cell
+from ruby_hardware.simulation import Cell, light
 from ruby_hardware.simulation.detector import Detector
+from ruby_hardware.simulation.spectrograph import Spectrograph
 
+OPTICS = Spectrograph(np.linspace(680, 762, 2048), blur_nm=0.15)
 FINDERS = (Sensor.SAMARIUM, Sensor.DIAMOND, Sensor.CBN)
 
 
@@ -41,3 +44,19 @@ def test_over_its_range_a_sensor_is_read_by_its_own_finder_alone(sensor, kelvin,
             if finder is sensor:
                 result = gauge.pressure(*line_position(sensor, fit, cell.laser_nm))
                 assert result.pressure_gpa == pytest.approx(gpa, abs=tolerance_gpa)
+
+
+@pytest.mark.parametrize("ruby", [0.3, 1, 3, 10])
+@pytest.mark.parametrize("gpa", [0, 3, 10, 25, 50])
+def test_samarium_is_measured_beside_a_ruby_in_the_same_cell(gpa, ruby):
+    nm = Gauge(scale=default_scale(Sensor.SAMARIUM)).position(gpa)
+    grain = light.Ruby(Gauge().position(gpa)).loaded(gpa, 0.5)
+    electrons = 4000 * (light.samarium_light(OPTICS, nm) + ruby * grain.light(OPTICS))
+    counts = np.random.default_rng(gpa).poisson(electrons + 100)
+    fit = fit_spectrum(Sensor.SAMARIUM, OPTICS.axis_nm, counts)
+    assert fit.r1_nm == pytest.approx(nm, abs=0.01), fit
+    assert ruby > 0.5 or fit.status == "good"
+
+
+def test_samarium_on_the_diamond_edge_is_seldom_overlooked():
+    assert samarium_on_the_edge(150)["good, but wrong"] <= 1

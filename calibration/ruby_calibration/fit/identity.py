@@ -1,230 +1,183 @@
-"""Is a fitted candidate the ruby doublet? Splitting, widths, heights and company decide."""
+"""Is a fitted doublet a ruby? The more company it has, the closer to the textbook it must be."""
 
-from math import hypot, log
+from collections.abc import Sequence
+from itertools import pairwise
+from math import hypot, inf
+from typing import NamedTuple
 
 import numpy as np
 
-from ruby_calibration.fit import physics
-from ruby_calibration.fit.doublet import Doublet
-from ruby_calibration.fit.flags import Flag
-from ruby_calibration.fit.lines import Line
+from ruby_calibration.fit import doublet, physics
+from ruby_calibration.fit.prior import TEXTBOOK, Prior
+from ruby_calibration.lamp.lines import LAMP_LINES_NM
+from ruby_calibration.spectrum.frame import Frame
+from ruby_calibration.spectrum.peaks import Peak
+from ruby_calibration.spectrum.solver import Line
+from ruby_calibration.spectrum.window import Y, cut, held
 
-COLD_K = 100.0
-R2_GONE_K = 50.0
-_HOT_K = 380.0
-_DETECTED_SIGMAS = 8.0
-_SPLITTING_RANGE_PER_CM = (20.0, 85.0)
-_SPLITTING_PER_CM_PER_GPA = 0.65
-"""Of deviatoric stress, which is smaller than the pressure (Syassen 2008)."""
-_USUAL_ODDNESS = 2.5
-_FAR_RED_NM = 742.0
-"""About 180 GPa. Beyond it neon, argon and krypton all have pairs that pass for a doublet."""
-
-
-def is_cold(temperature_k: float | None) -> bool:
-    """Whether the ruby is known to be so cold that R2 may be too weak to see."""
-    return temperature_k is not None and temperature_k <= COLD_K
+_ALONE, _MERGED, _IN_COMPANY, _IN_A_CROWD = 24.0, 14.0, 9.0, 5.0
+"""The oddness that is allowed."""
+_TALLEST_PAIR_LINES, _TALLEST_SIDEBAND = (0.08, 0.15, 0.1), 0.12
+_RIPPLE = 0.16
+_BLUEST_PARENT_NM = 675.0
+_LAMP_OFFSET_NM = 0.5
+"""By how much an axis may be out, for a lamp to be known by its wavelengths."""
+_LAMPS_NM = [np.array(lines) for lines in LAMP_LINES_NM.values()]
 
 
-def splitting_per_cm(r1: Line, r2: Line) -> float:
-    """Positive when R2 is on the blue side, where it belongs."""
-    return physics.to_per_cm(r1.nm - r2.nm, r1.nm)
+class Scene(NamedTuple):
+    """All that was found in a frame."""
+
+    frame: Frame
+    peaks: Sequence[Peak]
+    rubies: Sequence[Line]
+    company: Sequence[Line]
+    """The lines that none of the rubies accounts for."""
+    prior: Prior
 
 
-def splitting_change_per_cm(r1: Line, r2: Line) -> float:
-    """Beyond what hydrostatic pressure could give: it narrows the splitting by an unknown law."""
-    splitting = splitting_per_cm(r1, r2)
-    narrowest = physics.SPLITTING_PER_CM * min(physics.AMBIENT_R1_NM / r1.nm, 1.0) ** 2
-    return splitting - min(max(splitting, narrowest), physics.SPLITTING_PER_CM)
-
-
-def is_sharper(line: Line, r1: Line) -> bool:
+def is_sharper(line: Line, ruby: Line) -> bool:
     """Whether a line is too narrow to be ruby's, as a lamp line or a cosmic ray is."""
-    return line.fwhm_nm < 0.45 * r1.fwhm_nm
+    return line.fwhm < 0.47 * ruby.fwhm
 
 
-def blur(r1: Line, r2: Line) -> float:
-    """Width over splitting. From about 1.2, R2 is not even a shoulder."""
-    return 0.5 * (r1.fwhm_nm + r2.fwhm_nm) / max(r1.nm - r2.nm, 1e-3)
-
-
-def oddness(r1: Line, r2: Line, temperature_k: float | None) -> float:
-    """The distance from the textbook doublet, in rough standard deviations."""
-    ratio = log(r2.height / r1.height / max(physics.r2_ratio(temperature_k), 0.02))
-    return hypot(
-        splitting_change_per_cm(r1, r2) / (1.3 + 1.3 * r1.fwhm_nm),
-        log(r2.fwhm_nm / r1.fwhm_nm / 0.85) / 0.3,
-        ratio / 0.55,
-    )
-
-
-def is_textbook(r1: Line, r2: Line, temperature_k: float | None) -> bool:
-    """Whether two lines are so like unstressed ruby that nothing else is likely to be."""
-    return oddness(r1, r2, temperature_k) < _USUAL_ODDNESS and blur(r1, r2) < 1.0
-
-
-def could_pair(r1: Line, r2: Line) -> bool:
-    """Whether any ruby, however stressed or cold, gives two such lines."""
-    low, high = _SPLITTING_RANGE_PER_CM
-    return (
-        low < splitting_per_cm(r1, r2) < high
-        and 0.35 < r2.fwhm_nm / r1.fwhm_nm < 2.2
-        and 0.01 < r2.height / r1.height < 2.3
-    )
-
-
-def heat_explains(r1: Line, temperature_k: float | None) -> bool:
-    """Whether the sample is hot, and R1 about as wide as that makes it."""
-    if temperature_k is None or temperature_k < _HOT_K:
+def is_satellite(line: Line, ruby: Line) -> bool:
+    """Whether a line may be one of this ruby's own pair lines or sidebands."""
+    share = line.height / (ruby.height + 1e-300)
+    if share > max(_TALLEST_PAIR_LINES) or line.centre < ruby.centre:
         return False
-    thermal_nm = physics.to_nm(physics.thermal_width_per_cm(temperature_k), r1.nm)
-    return 0.4 * thermal_nm < r1.fwhm_nm < 1.5 * thermal_nm + 0.5
-
-
-def objection(doublet: Doublet) -> Flag | None:
-    """Why this is not ruby, or not enough of it for a value."""
-    frame, r1 = doublet.frame, doublet.r1
-    if not doublet.joint_sigmas > _DETECTED_SIGMAS:
-        return Flag.NO_SIGNAL
-    if not all(frame.x[0] < line.nm < frame.x[-1] for line in doublet.ruby):
-        return Flag.EDGE
-    low, high = physics.R1_RANGE_NM
-    if not low < r1.nm < high or r1.fwhm_nm > physics.WIDEST_LINE_NM or doublet.misfit > 0.15:
-        return Flag.NOT_RUBY
-    if not -0.8 < r1.lorentzian < 2:
-        return Flag.NOT_RUBY
-    # Only cold makes ruby this sharp, while any two cosmic rays are.
-    is_needle = r1.fwhm_nm < min(0.1, 3 * frame.pixel_nm) and frame.temperature_k is None
-    if r1.fwhm_nm < 1.2 * frame.pixel_nm or is_needle:
-        return Flag.UNDERSAMPLED
-    if doublet.r2 is None:
-        return _objection_to_lone_line(doublet)
-    if _is_ripple(doublet, doublet.r2):
-        return Flag.NOT_RUBY
-    return _objection_to_pair(doublet, doublet.r2) or _objection_from_company(doublet, doublet.r2)
-
-
-def rivals(doublet: Doublet, share: float) -> list[Line]:
-    """Foreign lines that are at least this share as tall as R1, and not far narrower or wider."""
-    r1 = doublet.r1
-    return [
-        line
-        for line in doublet.others
-        if line.height > share * r1.height
-        and line.area > 0.5 * share * r1.area
-        and 0.25 < line.fwhm_nm / r1.fwhm_nm < (4 if line.overlaps(r1, 1.5) else 2.5)
-    ]
-
-
-def is_patchwork(doublet: Doublet) -> bool:
-    """Whether it takes several more lines to make up the shape: then it is some band."""
-    r1 = doublet.r1
-    patches = [
-        line
-        for line in doublet.inside
-        if line.area > 0.07 * r1.area and any(line.overlaps(each, 0.8) for each in doublet.ruby)
-    ]
-    if doublet.r2 and is_textbook(r1, doublet.r2, doublet.frame.temperature_k):
-        patches = [line for line in patches if not is_sharper(line, r1)]
-    elif any(line.area > 3 * r1.area and not is_sharper(line, r1) for line in patches):
+    below, width = 1e7 / ruby.centre - 1e7 / line.centre, doublet.breadth(ruby)
+    if line.splitting and doublet.blur(line) < 0.8:
+        return False
+    low, high = physics.SIDEBANDS_PER_CM
+    is_band = hypot(doublet.breadth(line), line.splitting) > 2.4
+    if low < below < high and is_band and share * (1 + line.ratio / 2) < _TALLEST_SIDEBAND:
         return True
-    return any(not a.overlaps(b, 0.5) for a in patches for b in patches)
+    reach = 5 + 0.2 * physics.to_per_cm(line.fwhm, line.centre)
+    pairs = zip(physics.PAIR_LINES_PER_CM, _TALLEST_PAIR_LINES, strict=True)
+    is_placed = any(abs(below - at) < reach and share < tallest for at, tallest in pairs)
+    return is_placed and 0.5 * width < line.fwhm < 0.5 + 2 * width
 
 
-def is_sharp_for_its_splitting(r1: Line, r2: Line) -> bool:
-    """Stress that pulls the doublet far apart is never uniform enough to leave it sharp."""
-    excess = splitting_per_cm(r1, r2) - 39
-    is_beyond_stress = excess > _SPLITTING_PER_CM_PER_GPA * _pressure_gpa(r1)
-    return excess > 0 and blur(r1, r2) < (0.5 if is_beyond_stress else 0.27)
+def rivals(ruby: Line, company: Sequence[Line], share: float) -> list[Line]:
+    """Lines that are at least this share as tall as R1, and not far narrower or wider."""
+    width = doublet.breadth(ruby)
+    return [o for o in company if o.height > share * ruby.height and 0.5 < o.fwhm / width < 2.5]
 
 
-def _pressure_gpa(r1: Line) -> float:
-    return max(r1.nm - physics.AMBIENT_R1_NM, 0.0) / physics.SHIFT_NM_PER_GPA
-
-
-def _is_ripple(doublet: Doublet, r2: Line) -> bool:
-    """Whether an unusual pair is only a detail on a band that bends by more than its height."""
-    problem, r1 = doublet.problem, doublet.r1
-    if doublet.merged:
-        rise = abs(np.diff(problem.background.at(problem.x[[0, -1]]))[0])
-        fills_frame = problem.x.size > 0.7 * doublet.frame.x.size
-        is_hot = heat_explains(r1, doublet.frame.temperature_k)
-        return bool(fills_frame and rise > 3 * r1.height and not is_hot)
-    if is_textbook(r1, r2, doublet.frame.temperature_k):
+def is_ruby(ruby: Line, oddness: float, scene: Scene) -> bool:
+    """Whether a doublet is like enough to ruby for its company, and nothing else explains it."""
+    frame, width = scene.frame, doublet.breadth(ruby)
+    # Only cold makes ruby as sharp as two cosmic rays are.
+    is_needle = ruby.fwhm < min(0.2, 2.6 * frame.step) and scene.prior.is_too_sharp(ruby)
+    if is_needle or ruby.fwhm < 1.3 * frame.step or not oddness < _allowed_oddness(ruby, scene):
         return False
-    sag = abs(problem.background.curvature) * (0.5 * (problem.x[-1] - problem.x[0])) ** 2
-    return bool(sag > 0.7 * max(r1.height, r2.height))
+    if any(is_satellite(ruby, other) for other in scene.rubies):
+        return False
+    is_usual = width < 1.8 and oddness < _IN_A_CROWD and scene.prior.parting_per_cm(ruby) < 5
+    if not is_usual and _is_sideband(ruby, [*scene.company, *_beyond_the_edge(frame)]):
+        return False
+    if _is_lamp(ruby, scene.company, oddness) or _are_pair_lines(ruby, frame):
+        return False
+    is_plain = is_usual and width < 1.3 and not scene.company and scene.peaks[0].sigmas > 20
+    return is_plain or not _is_a_fringe(ruby, scene)
 
 
-def _objection_to_lone_line(doublet: Doublet) -> Flag | None:
-    kelvin = doublet.frame.temperature_k
-    if kelvin is None or not is_cold(kelvin):
-        return Flag.LONE_LINE
-    if kelvin > R2_GONE_K and physics.r2_ratio(kelvin) * doublet.sigmas[0] > 10:
-        return Flag.LONE_LINE
-    if rivals(doublet, 0.4) or len(rivals(doublet, 0.15)) > 2 or doublet.r1.fwhm_nm > 4:
-        return Flag.NOT_RUBY
-    if doublet.r1.fwhm_nm < 1.6 * doublet.frame.pixel_nm:
-        return Flag.UNDERSAMPLED
-    return None
+def _is_a_fringe(ruby: Line, scene: Scene) -> bool:
+    """Whether the frame around it rises and falls about as much as it does."""
+    if any(r.height > ruby.height and scene.prior.oddness(r) < TEXTBOOK for r in scene.rubies):
+        return False  # these would be the brighter ruby's sidebands
+    reach = 4 * (doublet.breadth(ruby) + ruby.splitting)
+    span = scene.frame.between(ruby.centre - reach, ruby.centre + reach)
+    # In bins of half a line width, which is why the lines are given as so wide.
+    window = cut(scene.frame, span, [Line(0.0, 0.0, 4 * max(doublet.breadth(ruby), 0.6))], 4)
+    rest = window.points[Y] - window.solve([held(ruby)]).curves[1]
+    seen = max(
+        (p.height for p in scene.peaks if doublet.touches(Line(*p[:3]), ruby, 0.5)), default=inf
+    )
+    return bool(
+        np.sort(np.abs(rest))[int(0.6 * rest.size)] > _RIPPLE * min(ruby.height, 1.3 * seen)
+    )
 
 
-def _objection_to_pair(doublet: Doublet, r2: Line) -> Flag | None:
-    r1, kelvin = doublet.r1, doublet.frame.temperature_k
-    textbook_splitting = abs(splitting_change_per_cm(r1, r2)) < 4 + r1.fwhm_nm
-    is_expected = textbook_splitting and r2.height > 0.45 * physics.r2_ratio(kelvin) * r1.height
-    if not doublet.merged and not doublet.sigmas[1] > (4.5 if is_expected else 6):
-        return Flag.LONE_LINE
-    # Only cold ruby, which is sharp, has a faint R2.
-    looks_cold = r1.fwhm_nm < 0.4 and textbook_splitting
-    least_ratio = 0.08 if looks_cold else 0.18 if splitting_per_cm(r1, r2) < 45 else 0.33
-    if kelvin is not None:
-        least_ratio = min(least_ratio, 0.3 * physics.r2_ratio(kelvin))
-    if r2.height < least_ratio * r1.height:
-        return Flag.LONE_LINE
-    if not could_pair(r1, r2) or (r1.nm > _FAR_RED_NM and r1.fwhm_nm < 0.45 and not kelvin):
-        return Flag.NOT_RUBY
-    if r1.fwhm_nm < 0.3 and not textbook_splitting:
-        return Flag.NOT_RUBY
-    return Flag.NOT_RUBY if _is_too_far_apart(r1, r2) else None
+def _allowed_oddness(ruby: Line, scene: Scene) -> float:
+    width, is_merged = doublet.breadth(ruby), doublet.blur(ruby) > doublet.MERGED
+    own = [p for p in scene.peaks if -ruby.splitting - width < p.centre - ruby.centre < width]
+    height, fwhm = max((p.height for p in own), default=0), max((p.fwhm for p in own), default=0)
+    # Without R2 to vouch for it, a peak must be the clearer.
+    least_sigmas = 8.5 if is_merged or ruby.ratio < 0.25 else 6.5 if width > 1.6 else 4.5
+    allowed = 3 * (hypot(*(peak.sigmas for peak in own)) - least_sigmas)
+    if not own and len(scene.rubies) > 1:
+        allowed, height, fwhm = _ALONE, inf, inf  # a shoulder of the other ruby
+
+    others = (r for r in scene.rubies if r is not ruby and scene.prior.oddness(r) > _IN_COMPANY)
+    # Among fringes, a fit makes more of a peak than there is to see.
+    seen = Line(min(ruby.height, 1.6 * height), ruby.centre, min(width, 1.6 * fwhm))
+    alike = rivals(seen, [*scene.company, *others], 0.15) if allowed > 0 else []
+    tallest = max(alike).height / seen.height if alike else 0.0
+    if tallest > 3 or (len(alike) > 2 and tallest > 0.5):
+        is_clear = width < 1.6 and ruby.lorentzian > 0.15 and not scene.prior.is_too_sharp(ruby)
+        return min(allowed, _IN_A_CROWD * is_clear)
+    is_lesser = any(
+        r.height > ruby.height and r.centre > scene.prior.ambient_nm for r in scene.rubies
+    )
+    if tallest > 0.5 or len(alike) > 3 or is_lesser:
+        is_clear = not is_merged and (width < 1.6 or len(alike) == 1)
+        return min(allowed, _IN_COMPANY * is_clear)
+    return min(allowed, _MERGED if is_merged else _ALONE)
 
 
-def _is_too_far_apart(r1: Line, r2: Line) -> bool:
-    """Two lines of a lamp, or samarium's at 695 and 698 nm, rather than stressed ruby."""
-    excess, gpa = splitting_per_cm(r1, r2) - 39, _pressure_gpa(r1)
-    if excess > 6 and r2.fwhm_nm > 1.5 * r1.fwhm_nm:
-        return True  # stress broadens R1 more than R2
-    # Lines as sharp as unstressed ruby's, or as sharp and equal as samarium's, show no stress.
-    if blur(r1, r2) < (0.24 if r2.height > 0.9 * r1.height else 0.17):
-        return excess > 0
-    if blur(r1, r2) < 0.24 or (blur(r1, r2) < 0.4 and r2.height > 1.1 * r1.height):
-        return excess > _SPLITTING_PER_CM_PER_GPA * gpa
-    return blur(r1, r2) < 0.4 and excess > 2.5 * _SPLITTING_PER_CM_PER_GPA * gpa
+def _is_lamp(ruby: Line, company: Sequence[Line], oddness: float) -> bool:
+    """Whether R1 and R2 have the slit's shape, and lie where one gas has lines.
 
-
-def _is_apart(line: Line, r1: Line) -> bool:
-    return not line.overlaps(r1, 3.0) or abs(line.nm - r1.nm) > physics.WIDEST_LINE_NM
-
-
-def _objection_from_company(doublet: Doublet, r2: Line) -> Flag | None:
-    """Ruby outshines its own sidebands; a doubtful pair among equals is part of something else.
-
-    The more company there is, the closer to the textbook the doublet has to be.
+    That may be chance, unless a third line agrees, or the pair is unlike ruby.
     """
-    r1, kelvin = doublet.r1, doublet.frame.temperature_k
-    alike = [line for line in rivals(doublet, 0.15) if line.fwhm_nm > 0.55 * r1.fwhm_nm]
-    tallest = max((line.height for line in alike), default=0.0) / r1.height
-    elsewhere = [line for line in rivals(doublet, 2.0) if _is_apart(line, r1)]
-    if alike and is_sharp_for_its_splitting(r1, r2):
-        return Flag.NOT_RUBY
-    giants = [o for o in doublet.others if o.height > 20 * r1.height and o.area > 3 * r1.area]
-    if giants and doublet.joint_sigmas < 2.5 * _DETECTED_SIGMAS:
-        return Flag.NOT_RUBY
-    elsewhere += giants
-    if tallest < 0.5 and len(alike) < 4 and (not elsewhere or heat_explains(r1, kelvin)):
-        return None
-    if r1.nm > _FAR_RED_NM or doublet.sigmas[1] < 6 or blur(r1, r2) > 1.0:
-        return Flag.NOT_RUBY
-    is_crowd = tallest > 3 or len(alike) > 2
-    allowed = 0.7 * _USUAL_ODDNESS if is_crowd else _USUAL_ODDNESS
-    return Flag.NOT_RUBY if oddness(r1, r2, kelvin) > allowed else None
+    if ruby.lorentzian > 0.45 and not company:
+        return False
+    others_nm = [line.centre for line in company if 0.6 < line.fwhm / ruby.fwhm < 1.6]
+    tolerance_nm = 0.03 + 0.08 * ruby.fwhm
+    for lines_nm in _LAMPS_NM:
+        for offset_nm in (ruby.centre - lines_nm)[np.abs(ruby.centre - lines_nm) < _LAMP_OFFSET_NM]:
+            seen_nm = [ruby.centre - ruby.splitting, *others_nm]
+            miss_nm = np.abs(np.subtract.outer(seen_nm, lines_nm + offset_nm)).min(1)
+            has_third = (miss_nm[1:] < tolerance_nm).any()
+            if has_third and miss_nm[0] < tolerance_nm:
+                return True
+            is_unlike = ruby.lorentzian < 0.3 and oddness > 4
+            is_placed = has_third or abs(offset_nm) < tolerance_nm
+            if is_unlike and is_placed and miss_nm[0] < 0.3 * ruby.fwhm:
+                return True
+    return False
+
+
+def _are_pair_lines(ruby: Line, frame: Frame) -> bool:
+    """Two pair lines stand alone once their R1 is off the detector."""
+    apart = physics.to_per_cm(ruby.splitting, ruby.centre)
+    return ruby.fwhm < 1.05 and any(
+        abs(apart - (red - blue)) < 0.25 * (red - blue - physics.SPLITTING_PER_CM)
+        and ruby.centre - physics.to_nm(red, ruby.centre) < frame.x[0] + 1
+        for blue, red in pairwise(physics.PAIR_LINES_PER_CM)
+    )
+
+
+def _beyond_the_edge(frame: Frame) -> list[Line]:
+    """A line that the blue end of the detector cuts, and that is therefore no peak."""
+    first = float(frame.x[0])
+    if first < _BLUEST_PARENT_NM:
+        return []
+    near, far = frame.x.searchsorted((first + 2.5, first + 5)).clip(1, frame.x.size - 1).tolist()
+    fall, beyond = float(frame.y[:near].max() - frame.y[near]), abs(frame.y[near] - frame.y[far])
+    return [Line(fall, first, 1.0)] if fall > 2.5 * beyond + 8 * frame.floor[0] else []
+
+
+def _is_sideband(ruby: Line, company: Sequence[Line]) -> bool:
+    """Chromium has broad bands up to 40 nm to the red of its sharp lines, in any host."""
+    width = doublet.breadth(ruby)
+    least = 1.2 if doublet.blur(ruby) > 1.0 else 5.0
+    # Samarium's line is nearer, or sharper.
+    return any(
+        max(2 * width, 15 * (line.fwhm < 0.6)) < ruby.centre - line.centre < 40
+        and line.height > least * ruby.height
+        and line.fwhm > 0.3
+        for line in company
+    )

@@ -9,8 +9,12 @@ SPLITTING_PER_CM = 29.3
 R1_RANGE_NM = (691.5, 760.0)
 """From cold ruby at ambient pressure, on an axis that reads low, to about 270 GPa."""
 WIDEST_LINE_NM = 8.0
-SHIFT_NM_PER_GPA = 0.365
+PAIR_LINES_PER_CM = (115.0, 155.0, 222.0)
+"""Below R1: of chromium pairs, in spectra of seto77/PressureCalculator and Baharis/pRuby."""
+SIDEBANDS_PER_CM = (190.0, 760.0)
+"""Below R1: the range of the vibronic bands."""
 
+_SHIFT_NM_PER_GPA = 0.365
 _SPLITTING_K = 42.0
 
 
@@ -37,3 +41,8 @@ def r2_population(temperature_k: float) -> float:
 def r2_ratio(temperature_k: float | None) -> float:
     """The usual height of R2 against R1. Polarisation changes it threefold (Ragan et al. 1992)."""
     return 0.7 * r2_population(temperature_k or ROOM_TEMPERATURE_K)
+
+
+def rough_gpa(r1_nm: float) -> float:
+    """Good enough to say how much stress there can be."""
+    return max(r1_nm - AMBIENT_R1_NM, 0.0) / _SHIFT_NM_PER_GPA

@@ -1,14 +1,18 @@
-"""Find and fit the ruby doublet."""
+"""From a spectrum to the verdict on its ruby."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ruby_calibration.fit.flags import Flag, RejectedError
-from ruby_calibration.fit.frame import make_frame
-from ruby_calibration.fit.quick import clean_doublet
-from ruby_calibration.fit.result import Fit, Status
-from ruby_calibration.fit.search import search
-from ruby_calibration.fit.verdict import judge, rejected
+from ruby_calibration.fit import physics
+from ruby_calibration.fit.prior import Prior, prior_of
+from ruby_calibration.fit.survey import ruby_peaks, survey
+from ruby_calibration.fit.tracking import Track, follow, remember
+from ruby_calibration.fit.verdict import judge
+from ruby_calibration.spectrum.flags import Doubt, Flag, RejectedError
+from ruby_calibration.spectrum.frame import Frame, prepare
+from ruby_calibration.spectrum.result import Curve, Fit, rejected
+
+_SEEN_NM = (660.0, 790.0)
+"""Wider than ruby's range, since an impostor is known by its other lines."""
 
 
 def fit_ruby(
@@ -19,28 +23,32 @@ def fit_ruby(
     saturation: float | None = None,
     previous: Fit | None = None,
 ) -> Fit:
-    """Find the ruby doublet anywhere from 692 to 760 nm, fit it, and judge the result.
-
-    It never raises: what cannot be used gives a rejected fit that says why.
+    """Find and fit the ruby doublet. A spectrum that cannot be used gives a rejected fit.
 
     Args:
-        wavelength_nm: The axis, in any order.
-        counts: On any scale, with any offset. Pixels that are NaN are left out.
-        temperature_k: Of the ruby. Without it a lone line is never taken for R1.
-        saturation: Full-scale counts. Without them, clipping is recognised by its flat top.
-        previous: The last result. It saves time, and has no bearing on this one.
+        wavelength_nm: In any order.
+        counts: On any scale and offset. NaN marks a pixel to leave out.
+        temperature_k: Of the ruby. It lets a cold, lone R1 and a hot, merged doublet be good.
+        saturation: The detector's full scale. Without it, clipping is known by its flat top.
+        previous: The last result. It only saves steps: the whole frame is looked at each time.
     """
-    # Overflow and 0/0 in a hopeless candidate give NaN, which fails every check.
-    with np.errstate(all="ignore"):
-        try:
-            frame = make_frame(wavelength_nm, counts, temperature_k, saturation)
-            if doublet := clean_doublet(frame.with_plateau_clipped(), previous):
-                fit = judge(doublet)
-                if fit.status is Status.GOOD:
-                    return fit
-            return judge(search(frame))
-        except RejectedError as error:
-            return rejected(error.flags)
-        except (ArithmeticError, ValueError):
-            # The same, where Python's own floats raise instead.
-            return rejected([Flag.BAD_DATA])
+    model = previous.model if previous else None
+    track = model.start if isinstance(model, Curve) and isinstance(model.start, Track) else None
+    frame = None
+    try:
+        frame = prepare(wavelength_nm, counts, _SEEN_NM, saturation)
+        return _fit(frame, prior_of(temperature_k), track)
+    except RejectedError as error:
+        if frame is not None and frame.clipped is not None:
+            return rejected(Doubt(Flag.SATURATED), error.doubt)
+        return rejected(error.doubt)
+
+
+def _fit(frame: Frame, prior: Prior, track: Track | None) -> Fit:
+    if frame.x.item(0) > physics.R1_RANGE_NM[1] or frame.x.item(-1) < physics.R1_RANGE_NM[0]:
+        raise RejectedError(Flag.OUT_OF_RANGE)
+    peaks = ruby_peaks(frame)
+    if track and (result := follow(frame, peaks, track, prior)):
+        return judge(result, prior, Track(*track[:-1], track.frames + 1))
+    result = survey(frame, peaks, prior)
+    return judge(result, prior, remember(result, peaks, prior))

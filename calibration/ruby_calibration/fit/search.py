@@ -1,207 +1,229 @@
-"""The long way: survey every line, try each reading of them, and keep the best."""
+"""The best explanation of one window: which rubies, and which other lines.
+
+An explanation costs its χ², a price for each thing in it, and its rubies' oddness. The search
+starts from the peaks, and changes one thing at a time for as long as that lowers the cost.
+"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from math import log
+from math import inf, log
+from typing import NamedTuple
 
-from ruby_calibration.fit import identity, physics
-from ruby_calibration.fit.doublet import (
-    Doublet,
-    Guess,
-    as_merged,
-    fit_doublet,
-    fit_without_spikes,
-    improvement,
-    loss,
-    usual_r2,
-)
-from ruby_calibration.fit.flags import Flag, RejectedError
-from ruby_calibration.fit.frame import Frame
-from ruby_calibration.fit.impostors import is_impostor
-from ruby_calibration.fit.lines import Line
-from ruby_calibration.fit.noise import noise_map
-from ruby_calibration.fit.spikes import evident_spikes
-from ruby_calibration.fit.survey import survey
+import numpy as np
 
-_MOST_READINGS = 6
-_MOST_PRUNINGS = 3
-_MERGED_BLUR = 1.1
-_SHAPELESS_BLUR = 2.5
-"""Beyond it, a doublet differs less from one line than one line shape does from another."""
-_NEEDLESS_SHARE = 0.07
+from ruby_calibration.fit import doublet, proposals
+from ruby_calibration.fit.identity import is_satellite, is_sharper
+from ruby_calibration.fit.prior import TEXTBOOK, Prior
+from ruby_calibration.fit.proposals import Proposal
+from ruby_calibration.spectrum.solver import HEIGHT, Line
+from ruby_calibration.spectrum.window import TOLERANCE, Solution, Window, Y, held, single
 
+MOST_FITS = 24
+"""For one frame, whatever is in it."""
+CLEAN_SIGMAS = 3.5
+CLEAN_MISFIT = 0.008
 
-def search(frame: Frame) -> Doublet:
-    """Raises `RejectedError` if no reading of the lines is ruby."""
-    sigma = noise_map(frame.y, frame.noise)
-    frame = frame.without(evident_spikes(frame, sigma)).with_plateau_clipped()
-    frame, lines = survey(frame, sigma)
-    accepted: list[Doublet] = []
-    objections: list[Flag] = []
-    for guess in _readings(frame, lines)[:_MOST_READINGS]:
-        if any(_is_settled(doublet, guess) for doublet in accepted):
-            continue
-        doublet, objection = _examine(frame, guess)
-        if objection is None and (
-            is_impostor(doublet) or not doublet.r1.overlaps(guess.ruby[0], 0.6)
-        ):
-            objection = Flag.NOT_RUBY
-        if objection is None:
-            accepted.append(doublet)
-        else:
-            objections.append(objection)
-    if not accepted:
-        raise RejectedError(*_reasons(frame, lines, objections))
-    return max(accepted, key=_merit)
+# Prices, in χ². A line must stand 6σ high, and R2 over 3σ unless it cannot show.
+_LINE, _SATELLITE = 36.0, 22.0
+_RUBY, _RUBY_WITHOUT_R2, _SECOND_RUBY = 47.0, 24.0, 28.0
+_GRADIENT, _CEILING = 10.0, 20.0
+
+_MOST_LINES = 6
+_KNEE = 0.7
+"""The share of the highest counts up to which a detector is trusted to be linear."""
+_FULL_SCALE_OVER_NOISE = 300.0
+_TALLEST_TAIL = 0.15
 
 
-def _readings(frame: Frame, lines: Sequence[Line]) -> list[Guess]:
-    """The likeliest first."""
-    low, high = physics.R1_RANGE_NM
-    ranked = []
-    for line in lines:
-        could_be_r1 = low - 1 < line.nm < high and line.fwhm_nm < 1.3 * physics.WIDEST_LINE_NM
-        if could_be_r1 and not any(_is_crumb(line, other) for other in lines):
-            for ruby, used, oddness in _readings_of(frame, line, lines):
-                others = tuple(o for o in lines if o not in used and not _is_part(o, ruby, used))
-                ranked.append((_strength(line) - _cost(oddness), Guess(ruby, others)))
-    return [guess for _, guess in sorted(ranked, key=lambda each: -each[0])]
+class Explanation(NamedTuple):
+    """A proposal, as fitted. The solution's lines are its rubies, and then its others."""
+
+    cost: float
+    fitted: Proposal
+    oddness: list[float]
+    """Of each ruby."""
+    solution: Solution
+    window: Window
+    tolerant: float
+    """The share of the tolerance under which it was fitted."""
+
+    def sigmas(self, index: int) -> float:
+        """Of a line's height."""
+        return self.solution.lines[index].height / (self.solution.error(index, HEIGHT) + 1e-300)
+
+    def is_clean(self) -> bool:
+        """Whether it leaves nothing over but noise, and the shape's usual faults."""
+        return self.solution.worst_sigmas < CLEAN_SIGMAS and self.solution.misfit < TOLERANCE
+
+    def stands_out(self) -> bool:
+        """Whether its brightest ruby is more than what it leaves unexplained, as among fringes."""
+        sigmas = max(map(self.sigmas, range(len(self.fitted.rubies))))
+        return sigmas > 3 * (self.solution.worst_sigmas - CLEAN_SIGMAS) and sigmas > 1
+
+    def weakest(self) -> Line | None:
+        """A line that may not be worth its price."""
+        count = len(self.fitted.rubies) + len(self.fitted.others)
+        index = min(range(count), key=self.sigmas) if count > 1 else None
+        return self.solution.lines[index] if index is not None and self.sigmas(index) < 5 else None
 
 
-def _readings_of(
-    frame: Frame, line: Line, lines: Sequence[Line]
-) -> Iterator[tuple[tuple[Line, ...], tuple[Line, ...], float]]:
-    """The doublets in which this line is R1, or is R1 and R2 merged."""
-    kelvin = frame.temperature_k
-    for other in lines:
-        if identity.could_pair(line, other):
-            yield (line, other), (line, other), identity.oddness(line, other, kelvin)
-    r1 = line
-    if line.fwhm_nm > 1.5:
-        r1 = Line(line.nm + 0.45, (line.fwhm_nm**2 - 1.7) ** 0.5, 0.75 * line.height)
-    yield (r1, usual_r2(r1, kelvin)), (line,), 3.0 if line.fwhm_nm > 1.2 else 8.0
-    if identity.is_cold(kelvin):
-        yield (line,), (line,), 4.0
+class Search:
+    """Of one frame. It keeps count of its fits, and knows the rubies of earlier windows."""
+
+    def __init__(self, prior: Prior) -> None:
+        self.prior = prior
+        self.known: list[Line] = []
+        self.fits_left = MOST_FITS
+
+    def explain(
+        self, window: Window, peaks: Sequence[Line], first: Proposal | None = None
+    ) -> list[Explanation]:
+        """All that was tried, the best first."""
+        first = first or proposals.likeliest(peaks, self.prior)
+        tolerant = self.tolerance_needed(first, 0.0)
+        tried = [self.fit(window, first, tolerant)]
+        if tolerant < 1 and not self._is_settled(tried[0]):
+            tried = [self.fit(window, first)]
+        if self._is_settled(tried[0]):
+            return tried
+        if first.rubies:
+            tried.append(self.fit(window, Proposal((), peaks)))
+        last_cost = inf
+        while self.fits_left > 0:
+            best = min(tried, key=_cost)
+            if not best.cost < last_cost - 4 or self._is_settled(best):
+                break
+            last_cost = best.cost
+            for proposal in self._changes(best):
+                if self.fits_left > 0 and not any(_is_like(proposal, e.fitted) for e in tried):
+                    tried.append(self.fit(window, proposal))
+                    if tried[-1].cost < best.cost and self._is_settled(tried[-1]):
+                        break
+        return sorted(tried, key=_cost)
+
+    def tolerance_needed(self, proposal: Proposal, misfit: float) -> float:
+        """None for a clean doublet that stands clear, which then has the least scatter.
+
+        Where R1 runs together with anything, its place rests on the shape being right.
+        """
+        rubies, others, is_clipped = proposal
+        if len(rubies) != 1 or is_clipped or not all(is_satellite(o, rubies[0]) for o in others):
+            return 1.0
+        overlap = 2.5 * doublet.blur(rubies[0]) - 1.5
+        return min(max(overlap, (misfit - CLEAN_MISFIT) / TOLERANCE, 0.0), 1.0)
+
+    def fit(self, window: Window, proposal: Proposal, tolerant: float = 1.0) -> Explanation:
+        """Fit a proposal, and price it."""
+        self.fits_left -= 1
+        starts = [self.prior.start(ruby, tolerant) for ruby in proposal.rubies]
+        starts += map(single, proposal.others)
+        count, seen = len(starts), window
+        starts += map(held, self.known)
+        if proposal.is_clipped:
+            seen = window.below(knee := window.points[Y].min() + _KNEE * np.ptp(window.points[Y]))
+        solution = seen.solve(starts, tolerant)
+        rubies = solution.lines[: len(proposal.rubies)]
+        fitted = Proposal(rubies, solution.lines[len(rubies) : count], proposal.is_clipped)
+        oddness = [min(self.prior.oddness(ruby), 1e3) for ruby in rubies]
+        cost = solution.chi2 + sum(oddness) + self._price(fitted, window)
+        if proposal.is_clipped:
+            cost += _cost_of_a_ceiling(window, knee, solution)
+        return Explanation(cost if cost < inf else inf, fitted, oddness, solution, window, tolerant)
+
+    def _price(self, fitted: Proposal, window: Window) -> float:
+        rubies, others, _ = fitted
+        price = 0.0
+        for line in others:
+            is_own = any(is_satellite(line, ruby) for ruby in (*rubies, *self.known))
+            price += _SATELLITE if is_own else _LINE
+        if len(rubies) == 1:
+            price += _RUBY + (_RUBY_WITHOUT_R2 - _RUBY) * self._hidden(rubies[0], others, window)
+        elif rubies:
+            price += _RUBY + self._price_of_a_second(*sorted(rubies))
+        return price + sum([_GRADIENT for ruby in rubies if ruby.spread])
+
+    def _hidden(self, ruby: Line, others: Sequence[Line], window: Window) -> float:
+        """From 0 to 1, how well it can be excused that R2 does not show."""
+        frame = window.frame
+        if self.prior.is_cold:
+            return 1.0
+        if frame.clipped is not None:
+            between = frame.between(ruby.centre - ruby.splitting, ruby.centre)
+            if frame.clipped[between].sum() * frame.step > 0.8 * ruby.splitting:
+                return 1.0
+        r2 = doublet.parts(ruby)[1]
+        for o in others:  # a lamp line may cover R2, but would hardly lie just there by chance
+            if o.height > r2.height and o.fwhm < 0.65 * ruby.fwhm > 3 * abs(o.centre - r2.centre):
+                return 0.7
+        merged = min(2 * doublet.blur(ruby) - 1.6, 1.0)
+        if merged < 0 or any(is_satellite(ruby, bright) for bright in self.known):
+            return 0.0
+        is_patched = any(doublet.touches(o, ruby, 0.8) and not is_sharper(o, ruby) for o in others)
+        return 0.0 if is_patched else merged
+
+    def _price_of_a_second(self, faint: Line, bright: Line) -> float:
+        """Beside a ruby, a line of its width is likelier to be another ruby than anything else."""
+        widths_apart = abs(faint.centre - bright.centre) / max(faint.fwhm, bright.fwhm)
+        share = faint.height / bright.height
+        is_tail = share < _TALLEST_TAIL and widths_apart < 1.5
+        if widths_apart < 0.35 or is_tail or (share < 0.1 and doublet.touches(faint, bright, 1.5)):
+            return inf  # the two would only mend the shape of one
+        is_usual = self.prior.is_cold or is_satellite(doublet.parts(faint)[0], bright)
+        unequal = min((log(faint.fwhm / bright.fwhm) / 0.25) ** 2, 20.0)
+        return unequal + (_RUBY if is_usual else _SECOND_RUBY)
+
+    def _is_settled(self, e: Explanation) -> bool:
+        """Whether nothing is left to explain, and nothing simpler could explain it."""
+        rubies, others, is_clipped = e.fitted
+        if not rubies or is_clipped or not e.is_clean():
+            return False
+        ruby = rubies[0]
+        return (
+            sum(e.oddness) < TEXTBOOK
+            and all(r.ratio * e.sigmas(i) > 7 and not r.spread for i, r in enumerate(rubies))
+            and (len(rubies) == 1 or abs(ruby.centre - rubies[1].centre) > 1.3 * ruby.fwhm)
+            and all(is_sharper(line, ruby) or is_satellite(line, ruby) for line in others)
+            and e.weakest() is None
+        )
+
+    def _changes(self, e: Explanation) -> Iterator[Proposal]:
+        fitted, solution, frame = e.fitted, e.solution, e.window.frame
+        if (weakest := e.weakest()) is not None:
+            yield fitted.without(weakest)
+        if len(fitted.rubies) + len(fitted.others) < _MOST_LINES:
+            if solution.bump_sigmas > CLEAN_SIGMAS:
+                yield fitted.with_line(solution.bump)
+            yield from proposals.with_a_line_on_top(fitted, self.prior)
+        for index, ruby in enumerate(fitted.rubies):
+            if ruby.ratio * e.sigmas(index) < 6 and not self.prior.is_cold:
+                yield fitted.without(ruby).with_line(doublet.parts(ruby)[0])
+        yield from proposals.with_one_more_ruby(fitted, self.prior)
+        top = e.window.points[Y].max()
+        is_bright = top > 0.8 * frame.y.max() > _FULL_SCALE_OVER_NOISE * frame.floor.min()
+        yield from proposals.recast(fitted, self.prior, fits=e.is_clean(), is_bright=is_bright)
 
 
-def _is_crumb(line: Line, other: Line) -> bool:
-    """Whether this line only makes up the shape of a far stronger one."""
-    is_alike = 0.4 < other.fwhm_nm / line.fwhm_nm < 2.5
-    return is_alike and line.overlaps(other) and other.area > 10 * line.area
+def _cost(explanation: Explanation) -> float:
+    return explanation.cost
 
 
-def _is_part(other: Line, ruby: Sequence[Line], used: Sequence[Line]) -> bool:
-    """Whether this line is the R2 that the reading has only guessed."""
-    is_wide = other.fwhm_nm > 0.4 * ruby[0].fwhm_nm
-    return len(used) < len(ruby) and is_wide and ruby[1].overlaps(other, 0.5)
+def _cost_of_a_ceiling(window: Window, knee: float, solution: Solution) -> float:
+    """A ceiling only takes light away, and is believed only if it takes a good part."""
+    y, (light, model, _) = window.points[Y], solution.curves
+    top = y > knee
+    if not top.any() or model.max() - y.max() < 0.08 * light.max():
+        return inf
+    above = window.sigmas_above(model)[top]
+    return _CEILING + float(np.where(above > 0, np.minimum(above**2, 100), 0.5).sum())
 
 
-def _strength(line: Line) -> float:
-    return log(line.height) + 0.5 * log(line.fwhm_nm)
-
-
-def _cost(oddness: float) -> float:
-    """It grows slowly, since stressed ruby is far from the textbook and still common."""
-    return 0.6 * log(1 + oddness**2)
-
-
-def _merit(doublet: Doublet) -> float:
-    r1, r2 = doublet.r1, doublet.r2
-    oddness = identity.oddness(r1, r2, doublet.frame.temperature_k) if r2 else 4.0
-    unexplained = sum(line.overlaps(r1, 1.5) for line in identity.rivals(doublet, 0.5))
-    doubts = 10 * doublet.misfit + 0.5 * doublet.merged + 0.7 * unexplained
-    return _strength(r1) - _cost(oddness) - doubts
-
-
-def _is_settled(doublet: Doublet, guess: Guess) -> bool:
-    """Whether this reading could not displace a doublet that is already accepted."""
-    r1, r2 = doublet.r1, doublet.r2
-    if r2 and identity.is_textbook(r1, r2, doublet.frame.temperature_k) and doublet.misfit < 0.05:
-        return not identity.rivals(doublet, 0.5)
-    return _strength(guess.ruby[0]) < _merit(doublet) - 0.3
-
-
-def _simplest_fit(frame: Frame, guess: Guess) -> Doublet:
-    """Without the lines that overlap the doublet, if it can do without them.
-
-    The survey needs such lines to make up a skewed shape or an uneven background.
-    """
-    doublet = fit_without_spikes(frame, guess)
-    # A line that is left may grow to take the place of one that went.
-    for _ in range(_MOST_PRUNINGS):
-        if (simpler := _pruned(doublet)) is None:
-            break
-        doublet = simpler
-    return doublet
-
-
-def _pruned(doublet: Doublet) -> Doublet | None:
-    """The fit without all the overlapping lines, the wide ones, or the least; if it will do."""
-    r1 = doublet.r1
-    close = [o for o in doublet.others if any(o.overlaps(line) for line in doublet.ruby)]
-    wide = [o for o in close if not identity.is_sharper(o, r1)]
-    least = sorted(wide, key=lambda line: line.area)[:1]
-    for needless in dict.fromkeys(tuple(each) for each in (close, wide, least) if each):
-        kept = tuple(o for o in doublet.others if o not in needless)
-        ruby = tuple(_with_light_of(line, needless) for line in doublet.ruby)
-        trial = fit_doublet(doublet.frame, Guess(ruby, kept), doublet.window)
-        share = _NEEDLESS_SHARE if len(needless) <= len(wide) else _NEEDLESS_SHARE / 3
-        # What is much wider than R1 is no line of its own, but a tail or a pedestal.
-        share *= 2 if all(o.fwhm_nm > 2 * r1.fwhm_nm for o in needless) else 1
-        if improvement(trial, doublet)[0] < 20 or loss(trial, doublet) < share:
-            return fit_without_spikes(doublet.frame, trial.guess)
-    return None
-
-
-def _with_light_of(line: Line, parts: Sequence[Line]) -> Line:
-    """A line that the survey took apart, put together again."""
-    own = [p for p in parts if p.overlaps(line, 0.3) and 0.45 < p.fwhm_nm / line.fwhm_nm < 2]
-    return line._replace(height=line.height + sum(p.area for p in own) / line.fwhm_nm)
-
-
-def _examine(frame: Frame, guess: Guess) -> tuple[Doublet, Flag | None]:
-    doublet = _simplest_fit(frame, guess)
-    if doublet.r2 and doublet.r2.nm > doublet.r1.nm:
-        doublet = fit_doublet(doublet.frame, replace(doublet.guess, ruby=doublet.ruby[::-1]))
-    r1, r2 = doublet.r1, doublet.r2
-    if r2 is None or r1.fwhm_nm < 0.9 or r1.fwhm_nm > 1.3 * physics.WIDEST_LINE_NM:
-        return doublet, identity.objection(doublet)
-    if identity.blur(r1, r2) > _MERGED_BLUR or identity.objection(doublet):
-        merged = as_merged(doublet)
-        gain, share = improvement(merged, doublet)
-        is_worse = gain > 15 and share > 0.5 and merged.misfit > 0.005
-        if not is_worse and identity.blur(*merged.ruby) > 0.8:
-            doublet = merged
-    objection = identity.objection(doublet)
-    return doublet, objection or (Flag.LONE_LINE if _is_one_line(doublet) else None)
-
-
-def _is_one_line(doublet: Doublet) -> bool:
-    """Whether a single line fits as well, with no temperature to say that it is hot ruby."""
-    r1, r2 = doublet.ruby
-    if identity.blur(r1, r2) < 0.7:
+def _is_like(proposal: Proposal, fitted: Proposal) -> bool:
+    """Whether fitting the proposal would only give the same again."""
+    if len(proposal.rubies) != len(fitted.rubies) or len(proposal.others) != len(fitted.others):
         return False
-    one = Line(r1.nm - 0.3 * (r1.nm - r2.nm), r1.fwhm_nm + 0.7, r1.height + 0.5 * r2.height)
-    guess = replace(doublet.guess, ruby=(one,))
-    gain, share = improvement(fit_doublet(doublet.frame, guess, doublet.window), doublet)
-    if identity.heat_explains(r1, doublet.frame.temperature_k):
-        return gain < -30
-    # A single line that is skewed or flat draws the two together, against the prior.
-    is_drawn_in = doublet.merged and identity.splitting_change_per_cm(r1, r2) < -3
-    return gain < 14 or share < 0.3 or is_drawn_in or identity.blur(r1, r2) > _SHAPELESS_BLUR
-
-
-def _reasons(frame: Frame, lines: Sequence[Line], objections: Sequence[Flag]) -> list[Flag]:
-    clipped = frame.clipped
-    reasons = [Flag.SATURATED] if (clipped[1:] & clipped[:-1]).any() else []
-    if not lines:
-        return reasons or [Flag.NO_SIGNAL]
-    telling = [objection for objection in objections if objection is not Flag.NO_SIGNAL]
-    reason = next(iter([*telling, *objections]), Flag.NOT_RUBY)
-    line = lines[0]
-    room_nm = min(line.nm - 1.5 - frame.x[0], frame.x[-1] - line.nm - 1.5)
-    if reason is Flag.LONE_LINE and len(lines) > 2:
-        reason = Flag.NOT_RUBY
-    elif reason is Flag.LONE_LINE and room_nm < line.fwhm_nm:
-        reason = Flag.EDGE
-    return [*reasons, reason]
+    pairs = zip((*proposal.rubies, *proposal.others), (*fitted.rubies, *fitted.others), strict=True)
+    return proposal.is_clipped == fitted.is_clipped and all(
+        abs(a.centre - b.centre) < 0.15 * b.fwhm
+        and 0.7 < a.fwhm / b.fwhm < 1.4
+        and bool(a.spread) == bool(b.spread)
+        for a, b in pairs
+    )

@@ -4,7 +4,7 @@ from enum import StrEnum
 from math import isfinite
 
 from ruby_calibration.fit import physics
-from ruby_calibration.fit.result import Fit, Status
+from ruby_calibration.spectrum.result import Fit, Status
 
 # Each pair is the tolerance against a measured reference, and against the nominal ruby.
 # A uniaxial stress of 1 GPa moves the splitting by about 0.65 cm⁻¹ (Syassen 2008).

@@ -1,232 +1,198 @@
-"""From a fitted doublet to a value, an honest error, and a status."""
+"""From the rubies of a frame to a value, an honest error, and a status."""
 
-from collections.abc import Iterable, Iterator
-from math import hypot, isfinite, log, nan
+from collections.abc import Iterator
+from math import hypot, isfinite, nan, sqrt
 
 import numpy as np
 
-from ruby_calibration.fit import identity, physics
-from ruby_calibration.fit.doublet import CLEAN_MISFIT, Doublet
-from ruby_calibration.fit.doubts import are_too_many
-from ruby_calibration.fit.flags import HARMLESS, MESSAGES, Flag, RejectedError
-from ruby_calibration.fit.lines import Curve, Line
-from ruby_calibration.fit.result import Fit, Status
-from ruby_calibration.fit.twins import as_two_rubies
-from ruby_calibration.fit.uncertainty import Errors, estimate_errors
+from ruby_calibration.fit import doublet, identity, physics
+from ruby_calibration.fit.prior import Prior
+from ruby_calibration.fit.search import CLEAN_MISFIT
+from ruby_calibration.fit.survey import Found, Survey
+from ruby_calibration.spectrum.flags import HARMLESS, Doubt, Flag, RejectedError
+from ruby_calibration.spectrum.result import Curve, Fit, Status, flags_of, message_of
+from ruby_calibration.spectrum.solver import CENTRE, FWHM, RATIO, SPLITTING, Line
+from ruby_calibration.spectrum.window import X
 
-Finding = tuple[Flag | None, float]
-"""A flag, and the error in nm that goes with it. Without a flag it only widens the error."""
-
-_LARGEST_ERROR_NM = 2.0
-_GOOD_ERROR_NM = 0.06
-_GOOD_SIGMAS = 14.0
-_NOISE_MARGIN = 1.18
+_GOOD_SIGMAS, _GOOD_MERGED_SIGMAS = 18.0, 25.0
+_GOOD_NOISE_NM, _LARGEST_NOISE_NM = 0.06, 1.0
+_NOISE_MARGIN = 1.15
 """The noise is itself estimated, from a few dozen pixels."""
-_HARMLESS_SHIFT_NM = 0.02
 _SUSPECT_FACTOR = 2.0
-_ORDER = list(Flag)
+_SHARP_NM = 0.7
+"""R1 of an unstressed ruby at room temperature, through a usual slit."""
+_R2_GONE_K = 50.0
+_ORDER: dict[str, int] = {flag: rank for rank, flag in enumerate(Flag)}
+_OF_IDENTITY = frozenset({Flag.CROWDED, Flag.WEAK, Flag.UNRESOLVED, Flag.ODD_DOUBLET})
+"""Each leaves some doubt that this is ruby at all, and two leave too much."""
 
 
-def judge(doublet: Doublet) -> Fit:
-    """Raises `RejectedError` if the error is too large for the value to be of use."""
-    errors = estimate_errors(doublet)
-    findings: list[Finding] = []
-    if twins := as_two_rubies(doublet, errors):
-        if twins.are_distinct:
-            doublet, errors = twins.doublet, estimate_errors(twins.doublet)
-            findings.append((Flag.TWO_RUBIES, _spread_nm(doublet.r1, doublet.ruby[2])))
-        else:
-            offset_nm = abs(twins.doublet.r1.nm - doublet.r1.nm)
-            findings.append((None, 0.35 * max(offset_nm - _HARMLESS_SHIFT_NM, 0.0)))
-    if identity.is_patchwork(doublet):
+def judge(result: Survey, prior: Prior, track: object) -> Fit:
+    """Raises `RejectedError` if what is known of the ruby is of no use."""
+    found, second_nm, doubts = _choose(result.rubies, prior)
+    ruby, place, (_, _, _, solution, window, tolerant), rival_nm = found
+    frame, width = window.frame, doublet.breadth(ruby)
+    noise_nm, ratio_err = solution.noise(place, CENTRE), solution.error(place, RATIO)
+    doubts += _of_signal(found, width, noise_nm, prior)
+    doubts += _of_pixels(found, width)
+    doubts += _of_doublet(found, ratio_err, prior)
+    if result.company:
+        doubts += _of_company(found, width, result.company, prior)
+    doubts.sort(key=lambda doubt: _ORDER[doubt.flag])
+    grave = [doubt for doubt in doubts if doubt.flag not in HARMLESS]
+    flags = flags_of(doubts) if doubts else ()
+    if (
+        len(_OF_IDENTITY.intersection(flags)) + (Flag.EDGE in flags) * (width > 2) * 2 > 1
+        or rival_nm > 2
+    ):
         raise RejectedError(Flag.NOT_RUBY)
-    findings += [
-        *_of_signal(doublet, errors),
-        *_of_pixels(doublet),
-        *_of_shape(doublet, errors),
-        *_of_pair(doublet),
-        *_of_company(doublet),
-    ]
-    flags = _ordered(flag for flag, _ in findings if flag)
-    doubts = [flag for flag in flags if flag not in HARMLESS]
-    if are_too_many(set(doubts), doublet):
-        raise RejectedError(*doubts)
-    noise_nm = errors.noise_nm * (_SUSPECT_FACTOR if doubts else _NOISE_MARGIN)
-    if not errors.noise_nm < _LARGEST_ERROR_NM / 2:
-        raise RejectedError(*doubts, Flag.WEAK)
-    error_nm = hypot(noise_nm, *(nm for _, nm in findings))
-    if not isfinite(error_nm):
-        raise RejectedError(*doubts, Flag.DISTORTED)
-    frame, r1, r2, x = doublet.frame, doublet.r1, doublet.r2, doublet.problem.x
+
+    # Without a tolerance, the fit's own error is the noise, as guessed before it was measured.
+    fit_nm = max(solution.error(place, CENTRE) * min(4 * tolerant, 1.0), noise_nm)
+    err_nm = hypot(
+        fit_nm * (_SUSPECT_FACTOR if grave else _NOISE_MARGIN),
+        _shape_err_nm(found, width, prior),
+        rival_nm,
+        *[doubt.err for doubt in doubts],
+    )
+    if not (0 < noise_nm < _LARGEST_NOISE_NM and isfinite(err_nm)):
+        raise RejectedError(Flag.WEAK)
+    has_r2 = ruby.ratio > 4 * ratio_err or not prior.is_cold
+    counts = solution.curves[1] * frame.unit_counts
+    counts += frame.zero_counts
     return Fit(
-        status=Status.SUSPECT if doubts else Status.GOOD,
-        flags=tuple(flag.value for flag in flags),
-        message=_message(doubts),
-        r1_nm=r1.nm,
-        r1_err_nm=error_nm,
-        r1_noise_nm=errors.noise_nm,
-        fwhm_nm=r1.fwhm_nm,
-        r2_nm=r2.nm if r2 else nan,
-        splitting_nm=r1.nm - r2.nm if r2 else nan,
-        height_counts=r1.height * frame.unit_counts,
-        snr=r1.height / float(doublet.variance.max()) ** 0.5,
-        model=Curve(
-            doublet.ruby + doublet.inside,
-            doublet.problem.background,
-            (float(x[0]), float(x[-1])),
-            frame.zero_counts,
-            frame.unit_counts,
-        ),
+        status=Status.SUSPECT if grave else Status.GOOD,
+        flags=flags,
+        message=message_of(grave) if grave else "",
+        r1_nm=ruby.centre,
+        r1_err_nm=err_nm,
+        r1_noise_nm=noise_nm,
+        second_r1_nm=second_nm,
+        fwhm_nm=width,
+        r2_nm=ruby.centre - ruby.splitting if has_r2 else nan,
+        splitting_nm=ruby.splitting if has_r2 else nan,
+        height_counts=ruby.height * ruby.fwhm / width * frame.unit_counts,
+        snr=solution.snr * _share_of_the_light(found),
+        model=Curve(window.points[X], counts, track),
     )
 
 
-def rejected(flags: Iterable[Flag]) -> Fit:
-    """A fit with no value."""
-    ordered = _ordered(flags)
-    names = tuple(flag.value for flag in ordered)
-    return Fit(status=Status.REJECTED, flags=names, message=_message(ordered[:1]))
+def _choose(rubies: list[Found], prior: Prior) -> tuple[Found, float, list[Doubt]]:
+    """The brightest ruby that is under pressure, R1 of the next, and the doubt that it raises."""
+    if len(rubies) == 1:
+        return rubies[0], nan, []
+    ranked = sorted(rubies, key=lambda f: (f.ruby.centre < prior.ambient_nm, -f.ruby.height))
+    ruby, other = ranked[0].ruby, ranked[1].ruby
+    if other.centre < prior.ambient_nm <= ruby.centre:
+        return ranked[0], other.centre, [Doubt(Flag.AMBIENT_RUBY)]
+    # Either may be the one that is meant, so the error reaches to the mean of the two.
+    spread_nm = abs(other.centre - ruby.centre) * other.height / (ruby.height + other.height)
+    return ranked[0], other.centre, [Doubt(Flag.TWO_RUBIES, spread_nm)]
 
 
-def _ordered(flags: Iterable[Flag]) -> list[Flag]:
-    return sorted(set(flags), key=_ORDER.index)
+def _share_of_the_light(found: Found) -> float:
+    """About what is left of the window's signal to noise, for a ruby beside a taller line."""
+    return sqrt(found.ruby.height / max(found.explanation.solution.lines).height)
 
 
-def _message(flags: list[Flag]) -> str:
-    return ". ".join(MESSAGES[flag] for flag in flags[:2])
+def _shape_err_nm(found: Found, width: float, prior: Prior) -> float:
+    """What widens, bends or parts the lines may be a ruby or a lamp line, unseen."""
+    ruby, place, solution = found.ruby, found.place, found.explanation.solution
+    nm_per_cm = physics.to_nm(1.0, ruby.centre)
+    usual_nm = _SHARP_NM + max(prior.thermal_per_cm * nm_per_cm - 0.6, 0.0)
+    widened_nm = max(width - usual_nm - solution.noise(place, FWHM), 0.0)
+    parting_nm = (abs(prior.parting_per_cm(ruby)) - 0.6) * nm_per_cm
+    parted_nm = max(parting_nm - 1.5 * solution.error(place, SPLITTING), 0.0)
+    return hypot(
+        min(0.3 * widened_nm, 0.05 * width),
+        min(0.4 * parted_nm, 0.03),
+        0.1 * ruby.spread,
+        max(solution.misfit - CLEAN_MISFIT, 0.0) * width,
+    )
 
 
-def _spread_nm(r1: Line, second: Line) -> float:
-    """From the brighter ruby to the mean of the two: either may be the one that is meant."""
-    return abs(second.nm - r1.nm) * second.height / (r1.height + second.height)
+def _of_signal(found: Found, width: float, noise_nm: float, prior: Prior) -> Iterator[Doubt]:
+    ruby, solution, blur = found.ruby, found.explanation.solution, doublet.blur(found.ruby)
+    sigmas = solution.sigmas
+    if len(solution.lines) > 1:
+        sigmas = min(sigmas, 2.5 * found.explanation.sigmas(found.place) + _GOOD_SIGMAS / 2)
+    has_r2 = prior.kelvin is None or prior.kelvin > _R2_GONE_K
+    # A wide line is allowed more noise: its position means less to begin with.
+    is_noisy = noise_nm > _GOOD_NOISE_NM * max(width, 1.0)
+    if is_noisy or sigmas < (_GOOD_SIGMAS if blur < 1 else _GOOD_MERGED_SIGMAS):
+        yield Doubt(Flag.WEAK)
+    elif blur < 0.8 and has_r2 and ruby.ratio < 5 * solution.error(found.place, RATIO):
+        yield Doubt(Flag.LONE_LINE if prior.is_cold else Flag.WEAK)
+    if solution.misfit > 0.05 and solution.worst_sigmas > 4.5:
+        yield Doubt(Flag.DISTORTED)
 
 
-def _of_signal(doublet: Doublet, errors: Errors) -> Iterator[Finding]:
-    # A wide line is allowed a larger error: its position means less to begin with.
-    allowed_nm = _GOOD_ERROR_NM * max(doublet.r1.fwhm_nm, 1.0)
-    r2_is_faint = doublet.r2 and not doublet.merged and doublet.sigmas[1] < 6
-    cold = (doublet.frame.temperature_k or physics.ROOM_TEMPERATURE_K) <= identity.R2_GONE_K
-    is_noisy = errors.noise_nm > allowed_nm or doublet.joint_sigmas < _GOOD_SIGMAS
-    if is_noisy or (r2_is_faint and not cold):
-        yield Flag.WEAK, 0.0
-    elif doublet.r2 is None and not cold:
-        yield Flag.LONE_LINE, 0.0
-    # On a line of few pixels, a ray or a second ruby passes for shot noise. It shows in that the
-    # photons which that noise implies would leave less than two electrons of noise elsewhere.
-    r1, frame = doublet.r1, doublet.frame
-    photons = r1.height**2 / float(doublet.variance.max())
-    if r1.fwhm_nm < 7 * frame.pixel_nm and photons * frame.noise.sigma < 2 * r1.height:
-        yield None, 2.5 * errors.noise_nm
-
-
-def _of_pixels(doublet: Doublet) -> Iterator[Finding]:
-    frame, r1 = doublet.frame, doublet.r1
-    pixels = r1.fwhm_nm / frame.pixel_nm
-    if pixels < 1.8 or frame.pixel_nm > 0.5:
-        yield Flag.UNDERSAMPLED, 0.2 * frame.pixel_nm
-    elif pixels < 5:
-        yield None, 0.1 * frame.pixel_nm / pixels
-    blue = doublet.ruby[1] if doublet.r2 else r1
-    room = min((frame.x[-1] - r1.nm) / r1.fwhm_nm, 1.5 * (blue.nm - frame.x[0]) / blue.fwhm_nm)
+def _of_pixels(found: Found, width: float) -> Iterator[Doubt]:
+    ruby, window = found.ruby, found.explanation.window
+    frame = window.frame
+    if width < 1.8 * frame.step or frame.step > 0.5:
+        yield Doubt(Flag.UNDERSAMPLED, 0.2 * frame.step)
+    r2_nm = ruby.centre - ruby.splitting
+    room = min(frame.x.item(-1) - ruby.centre, 1.5 * (r2_nm - frame.x.item(0))) / width
+    if room < 0:
+        raise RejectedError(Flag.EDGE)
     if room < 1:
-        yield Flag.EDGE, 0.15 * r1.fwhm_nm * (1.1 - float(room))
-    usable = frame.usable[doublet.window]
-    if np.count_nonzero(usable) < usable.size:
-        clipped = frame.clipped[doublet.window]
-        if _is_saturated(doublet):
-            yield Flag.SATURATED, 0.01 * r1.fwhm_nm + 0.05 * clipped.sum() * frame.pixel_nm
-        if (~usable & ~clipped).any():
-            yield Flag.SPIKES, 0.0
-    start, stop = frame.x.searchsorted((r1.nm - r1.fwhm_nm, r1.nm + r1.fwhm_nm)).tolist()
-    present = np.count_nonzero(frame.usable[start:stop] | frame.clipped[start:stop])
-    # A ray's faint tail, beside the pixels that were left out, cannot be told from the line.
-    hit = np.count_nonzero(~frame.usable[start:stop] & ~frame.clipped[start:stop])
-    yield None, 0.2 * frame.pixel_nm * hit**0.5
-    if room >= 1 and present < min(1.2 * pixels, 2 * pixels - 1.5):
-        yield Flag.GAP, 0.1 * r1.fwhm_nm
-
-
-def _is_saturated(doublet: Doublet) -> bool:
-    """A flat top may be chance. It is believed if the line, fitted to its flanks, overshoots it."""
-    problem, signal = doublet.problem, doublet.problem.signal(0, len(doublet.ruby))
-    ceiling = min(float(np.ptp(problem.y)), doublet.r1.height)
-    on_ruby = doublet.frame.clipped[doublet.window] & (signal > 0.3 * ceiling)
-    if doublet.frame.reaches_full_scale or np.count_nonzero(on_ruby) > 12:
-        return bool(on_ruby.any())
-    overshoot = -problem.residual - 0.02 * signal - 2 * np.sqrt(doublet.variance)
-    return bool((overshoot[on_ruby] > 0).any())
-
-
-def _of_shape(doublet: Doublet, errors: Errors) -> Iterator[Finding]:
-    width = doublet.r1.fwhm_nm
-    shift = hypot(errors.skew.beyond(2.0), errors.background.beyond(2.0))
-    # A slight skew is the spectrometer's, and cancels against the reference ruby.
-    error_nm = 0.6 * max(shift - _HARMLESS_SHIFT_NM, 0.0)
-    certain = hypot(errors.skew.beyond(4.0), errors.background.beyond(4.0))
-    # The wider a line, the less its shape is known, and with it the meaning of its centre.
-    yield None, 0.02 * max(width - 1.0, 0.0)
-    if certain > 0.04 + 0.04 * width or doublet.misfit > 0.05 or not doublet.converged:
-        yield Flag.DISTORTED, hypot(shift, doublet.misfit * width)
-    else:
-        yield None, hypot(error_nm, max(doublet.misfit - CLEAN_MISFIT, 0.0) * width)
-
-
-def _of_pair(doublet: Doublet) -> Iterator[Finding]:
-    r1, r2, kelvin = doublet.r1, doublet.r2, doublet.frame.temperature_k
-    if kelvin is not None:
-        thermal = physics.thermal_width_per_cm(min(kelvin, physics.ROOM_TEMPERATURE_K))
-        if physics.to_per_cm(r1.fwhm_nm, r1.nm) < 0.4 * thermal:
-            yield Flag.TOO_SHARP, 0.0
-    if r2 is None:
+        yield Doubt(Flag.EDGE, 0.15 * width * (1.1 - room))
+    if found.explanation.fitted.is_clipped:
+        yield Doubt(Flag.SATURATED, 0.05 * width)
+    if frame.clipped is None and not np.count_nonzero(frame.unusable[window.span]):
         return
-    blur, splitting_nm = identity.blur(r1, r2), r1.nm - r2.nm
-    if (doublet.merged or blur > 1.1) and not identity.heat_explains(r1, kelvin):
-        # Stress may have changed the splitting, unseen.
-        yield Flag.UNRESOLVED, 0.1 * r1.fwhm_nm
-    elif blur > 0.7:
-        yield None, 0.04 * splitting_nm * min(blur - 0.7, 1.0)
-    if blur > 1.1:
-        # Where only their sum shows, R1 moves with the share that is given to R2.
-        share = log(r2.height / r1.height / physics.r2_ratio(None))
-        yield None, 0.2 * splitting_nm * max(abs(share) - 0.2, 0.0)
-    else:
-        # What widens R1 alone, be it stress or a line on its flank, may also move it.
-        yield None, 0.3 * min(max(r1.fwhm_nm - r2.fwhm_nm / 0.75 - 0.03, 0.0), 0.1)
-    widest = 1.25 if doublet.sigmas[1] > 12 and r2.height > 0.15 * r1.height else 2.2
-    too_tall = r2.height > 1.6 * r1.height or not 0.55 < r2.fwhm_nm / r1.fwhm_nm < widest
-    too_close = identity.splitting_change_per_cm(r1, r2) < -6
-    # Something sharp on top of R1 makes R2 look faint. So does cold that nobody has stated.
-    is_warm = not identity.is_cold(kelvin)
-    too_faint = is_warm and r2.height < 0.3 * physics.r2_ratio(kelvin) * r1.height
-    if too_tall or too_close or too_faint or identity.is_sharp_for_its_splitting(r1, r2):
-        yield Flag.ODD_DOUBLET, 0.1 * r1.fwhm_nm
-    is_unstressed = blur < 1.1 and identity.splitting_change_per_cm(r1, r2) < 3
-    if is_unstressed and r2.height > 1.2 * r1.height:
-        # Two rubies that lie one splitting apart look so, and then R2 holds the brighter R1.
-        yield Flag.ODD_DOUBLET, 0.4 * splitting_nm
+    core, clipped = frame.between(ruby.centre - width, ruby.centre + width), 0
+    if frame.clipped is not None:
+        # More is clipped than this ruby could fill: it is a detail beside the true one.
+        if np.count_nonzero(frame.clipped) * frame.step > 1 + 3 * width + ruby.splitting:
+            raise RejectedError(Flag.SATURATED)
+        if clipped := int(np.count_nonzero(frame.clipped[core])):
+            yield Doubt(Flag.SATURATED, 0.01 * width + 0.05 * clipped * frame.step)
+    if frame.spikes[window.span].any():
+        # A ray's faint tail, beside the pixels that were left out, cannot be told from the line.
+        yield Doubt(Flag.SPIKES, 0.2 * frame.step * sqrt(np.count_nonzero(frame.spikes[core])))
+    if np.count_nonzero(frame.unusable[core]) - clipped > max(0.8 * width / frame.step, 1.5):
+        yield Doubt(Flag.GAP, 0.1 * width)
 
 
-def _of_company(doublet: Doublet) -> Iterator[Finding]:
-    r1, kelvin = doublet.r1, doublet.frame.temperature_k
-    for red in doublet.others:
-        least = 0.2 if red.nm > r1.nm else 0.05
-        is_r1 = red.height > least * r1.height and red.nm > physics.R1_RANGE_NM[0]
-        if is_r1 and any(identity.is_textbook(red, blue, kelvin) for blue in doublet.others):
-            yield Flag.TWO_RUBIES, _spread_nm(r1, red)
-    for line in doublet.inside:
-        share = line.height / r1.height
-        # From 0.5 nm on, it is wide enough to be another ruby's R1.
-        could_be_ruby = line.fwhm_nm > 0.5 and share > 0.3
-        is_wide = could_be_ruby or (share > 0.1 and not identity.is_sharper(line, r1))
-        is_near = any(line.overlaps(each, 1.3) for each in doublet.ruby)
-        if is_wide and (line.overlaps(r1) or (is_near and share > 0.2)):
-            yield Flag.BLENDED, 0.2 * r1.fwhm_nm
-        elif share > 0.05:
-            # Its wings are the spectrometer's, which need not be the model's.
-            # What is one pixel wide is a ray, and has no shape at all.
-            is_ray = line.fwhm_nm < 1.3 * doublet.frame.pixel_nm
-            error_nm = hypot(0.03 * r1.fwhm_nm, 0.3 * doublet.frame.pixel_nm * is_ray)
-            yield Flag.OTHER_LINE, error_nm * min(share, 1.0) * line.overlaps(r1, 0.7)
-    has_company = identity.rivals(doublet, 0.2) or identity.rivals(doublet, 0.04)[1:]
-    has_equal = any(line.fwhm_nm > 0.55 * r1.fwhm_nm for line in identity.rivals(doublet, 0.6))
-    if has_equal or (doublet.r2 is None and has_company):
-        yield Flag.CROWDED, 0.0
+def _of_doublet(found: Found, ratio_err: float, prior: Prior) -> Iterator[Doubt]:
+    ruby, kelvin = found.ruby, prior.kelvin
+    if kelvin:
+        thermal = physics.thermal_width_per_cm(min(kelvin, physics.ROOM_TEMPERATURE_K))
+        if physics.to_per_cm(ruby.fwhm, ruby.centre) < 0.4 * thermal:
+            yield Doubt(Flag.TOO_SHARP)
+        if kelvin < 150 and ruby.ratio - 3 * ratio_err > 2.2 * prior.ratio + 0.05:
+            yield Doubt(Flag.TEMPERATURE)
+    if doublet.blur(ruby) > doublet.MERGED and ruby.fwhm > prior.explained_width_nm(ruby.centre):
+        yield Doubt(Flag.UNRESOLVED, 0.05 * ruby.fwhm)
+    is_faint = ruby.ratio < 0.35 * prior.ratio and not prior.is_cold
+    if (
+        found.explanation.oddness[found.place] > 17
+        or is_faint
+        or found.rival_nm > 0.15 + 0.2 * doublet.breadth(ruby)
+    ):
+        yield Doubt(Flag.ODD_DOUBLET, 0.1 * ruby.fwhm)
+
+
+def _of_company(found: Found, width: float, company: list[Line], prior: Prior) -> Iterator[Doubt]:
+    ruby = found.ruby
+    for line in found.explanation.fitted.others:
+        share, offset = line.height * width / (ruby.height * ruby.fwhm), line.centre - ruby.centre
+        apart = min(abs(offset), abs(offset + ruby.splitting))
+        is_near = apart < 0.7 * (line.fwhm + width)
+        # Were it another ruby's R1, that ruby's R2 would lie on this R1.
+        could_hide = is_near or abs(offset - ruby.splitting) < width
+        if could_hide and share > 0.1 and not identity.is_sharper(line, ruby):
+            yield Doubt(Flag.BLENDED, 0.2 * ruby.fwhm)
+        elif share > 0.05 and line in company:
+            yield Doubt(Flag.OTHER_LINE, 0.02 * ruby.fwhm * min(share, 1.0) * is_near)
+    # Beside a ruby at ambient pressure, even a faint line may be the cell's own ruby.
+    may_be_the_cells = ruby.centre < prior.ambient_nm and any(
+        line.centre > ruby.centre
+        and line.height > 0.07 * ruby.height
+        and 0.7 * width < line.fwhm < 1.5 * prior.explained_width_nm(line.centre)
+        for line in company
+    )
+    if may_be_the_cells or identity.rivals(ruby, company, 0.6):
+        yield Doubt(Flag.CROWDED)

@@ -1,15 +1,20 @@
 """The sharp lines of a lamp spectrum, to a fraction of a pixel."""
 
 from dataclasses import dataclass
+from math import hypot, inf, sqrt
+from statistics import median
 
 import numpy as np
-import scipy  # it loads a submodule at first use, and `signal` would double the IOC's start-up
 
 from ruby_calibration.arrays import FloatArray
+from ruby_calibration.spectrum import peaks
+from ruby_calibration.spectrum.flags import RejectedError
+from ruby_calibration.spectrum.frame import Frame, prepare
+from ruby_calibration.spectrum.solver import CENTRE, Line
+from ruby_calibration.spectrum.window import cut, gaussian
 
-_MIN_SNR = 7.0
-_MAX_PEAKS = 40
-_MAD_TO_SIGMA = 1.4826
+_MOST_PEAKS = 40
+_LEAST_SIGMAS = 7.0
 
 
 @dataclass(frozen=True)
@@ -25,72 +30,50 @@ class Peak:
 
 def find_peaks(counts: FloatArray) -> list[Peak]:
     """The lines that share the instrument's width, brightest first."""
-    net = counts - scipy.ndimage.median_filter(
-        counts, max(31, counts.size // 12) | 1, mode="mirror"
-    )
-    # Differences miss noise that is correlated between pixels; the scatter itself does not.
-    scatter = max(np.median(np.abs(net)), np.median(np.abs(np.diff(net))) / np.sqrt(2))
-    noise = float(max(_MAD_TO_SIGMA * scatter, 1e-4 * net.max()))
-    if noise <= 0:
+    try:
+        frame = prepare(
+            np.arange(counts.size, dtype=float), counts, (-inf, inf), None, is_lamp=True
+        )
+    except RejectedError:
         return []
-    tops, found = scipy.signal.find_peaks(net, height=_MIN_SNR * noise, prominence=_MIN_SNR * noise)
-    # Shot noise splits the top of a bright line, and a cosmic ray has no shoulders.
-    distinct = found["prominences"] > 0.2 * net[tops]
-    around = np.sort(np.pad(net, 2)[tops[:, None] + np.arange(5)])
-    shouldered = (around[:, -2] > 0.12 * net[tops]) & (around[:, -3] > 0.03 * net[tops])
-    tops = _merge_ties(net, tops[distinct & shouldered])
-    tops = tops[np.argsort(-net[tops])][: 2 * _MAX_PEAKS]
-    widths = scipy.signal.peak_widths(net, tops)[0]
-    measured = (
-        _measure(counts, net, int(top), width, noise)
-        for top, width in zip(tops, widths, strict=True)
-    )
-    peaks = [peak for peak in measured if peak]
-    if not peaks:
+    found = peaks.find_peaks(frame, max(counts.size / 40, 10), 2 * _MOST_PEAKS, sigmas=3.0)
+    lines = [Line(*peak[:3]) for peak in found]
+    measured = [peak for line in lines if (peak := _measure(frame, line))]
+    if not measured:
         return []
-    typical = np.median([peak.fwhm for peak in peaks[:7]])
-    alike = [p for p in peaks if 0.4 * typical < p.fwhm < (5 if p.clipped else 2.5) * typical]
-    return alike[:_MAX_PEAKS]
+    measured.sort(key=lambda peak: -peak.height)
+    typical = median(peak.fwhm for peak in measured[:7])
+    alike = [p for p in measured if 0.4 * typical < p.fwhm < (5 if p.clipped else 2.5) * typical]
+    single_ones = [
+        peak
+        for index, peak in enumerate(alike)
+        if all(abs(peak.pixel - taller.pixel) > 0.6 * taller.fwhm for taller in alike[:index])
+    ]
+    return single_ones[:_MOST_PEAKS]
 
 
-def _merge_ties(net: FloatArray, tops: np.ndarray) -> np.ndarray:
-    """Equal maxima on one line each count as fully prominent: keep the first."""
-    keep = np.ones(tops.size, dtype=bool)
-    for index in range(1, tops.size):
-        keep[index] = net[tops[index - 1] : tops[index]].min() < 0.8 * net[tops[index]]
-    return tops[keep]
-
-
-def _measure(
-    counts: FloatArray, net: FloatArray, top: int, width: float, noise: float
-) -> Peak | None:
-    """Fit a Gaussian on a pedestal to the core, where any symmetric profile has its centre."""
-    reach = max(3, round(1.1 * width))
-    if top - 0.7 * width < 1 or top + 0.7 * width > net.size - 2:
+def _measure(frame: Frame, start: Line) -> Peak | None:
+    """Fit the core, where any symmetric profile has its centre."""
+    reach = max(4.0, 1.8 * start.fwhm)
+    span = frame.between(start.centre - reach - 0.5, start.centre + reach + 0.5)
+    if np.count_nonzero(~frame.unusable[span]) < 6:
         return None
-    pixels = np.arange(max(top - reach, 0), min(top + reach + 1, net.size))
-    at_ceiling = counts[pixels] >= counts.max() - 0.002 * net.max()
-    clipped = int(at_ceiling.sum()) >= max(2, 0.3 * width)
-    x, y = (pixels - top).astype(float), net[pixels] / net[top]
-
-    def residuals(p: FloatArray) -> FloatArray:
-        centre, fwhm, height, pedestal = p
-        model = pedestal + height * np.exp(-4 * np.log(2) * ((x - centre) / fwhm) ** 2)
-        return np.asarray((np.minimum(model, 1.0) if clipped else model) - y)
-
-    start = [0.0, max(width, 1.0), 1.5 if clipped else 1.0, 0.0]
-    bounds = ([-reach, 0.5, 0.2, -0.5], [reach, 4 * reach, 1e3, 0.8])
-    fit = scipy.optimize.least_squares(
-        residuals, start, bounds=bounds, xtol=1e-5, ftol=1e-6, max_nfev=40
-    )
-    centre, fwhm = fit.x[:2]
-    if abs(centre) > max(1.0, 0.6 * width):
+    # So wide a tolerance weighs all the pixels alike, since the wings are no Gaussian's.
+    window = cut(frame, span, [start._replace(height=5 * start.height, fwhm=reach)], 1)
+    solution = window.solve([gaussian(start)])
+    line = solution.lines[0]
+    is_cut = not 0.7 * line.fwhm + 1 < line.centre < frame.x[-1] - 0.7 * line.fwhm - 1
+    is_astray = abs(line.centre - start.centre) > max(1.0, 0.6 * start.fwhm)
+    y = frame.y[span]
+    top, second, third = np.sort(y - y.min())[:-4:-1]
+    is_ray = second < 0.12 * top or third < 0.03 * top
+    is_faint = line.height * sqrt(0.75 * line.fwhm) < _LEAST_SIGMAS * frame.floor[span].min()
+    if is_cut or is_astray or is_faint or is_ray:
         return None
-    # The part of the misfit that is not symmetric about the centre is what can move it.
-    mirrored = np.interp(2 * centre - x, x, fit.fun)
-    sigma = max(noise / net[top], float(np.std(fit.fun - mirrored)) / np.sqrt(2))
-    statistical = sigma / max(float(np.linalg.norm(np.asarray(fit.jac)[:, 0])), 1e-9)
+    clipped = bool(np.count_nonzero(y > 0.998) >= max(2, 0.3 * line.fwhm))
     # Pixel response and an uneven profile limit any centre, and a clipped line has only its wings.
-    systematic = max(0.15, 0.1 * width) if clipped else max(0.03, 0.01 * fwhm)
-    err = float(np.hypot(statistical, systematic))
-    return Peak(float(top + centre), err, float(max(fwhm, width)), float(net[top]), clipped)
+    systematic = max(0.15, 0.1 * line.fwhm) if clipped else max(0.03, 0.01 * line.fwhm)
+    # So few points leave the shot noise unmeasured, and the guess at it is too high, if anything.
+    noise = min(solution.noise(0, CENTRE), solution.error(0, CENTRE))
+    err = hypot(noise, solution.misfit * line.fwhm, systematic)
+    return Peak(line.centre, err, line.fwhm, float(top) * frame.unit_counts, clipped)

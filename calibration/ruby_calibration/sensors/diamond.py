@@ -8,21 +8,24 @@ import numpy as np
 from scipy import ndimage
 
 from ruby_calibration.arrays import FloatArray
-from ruby_calibration.sensors.frame import Frame
-from ruby_calibration.sensors.peaks import (
+from ruby_calibration.sensors.finding import Finding, Shifts
+from ruby_calibration.sensors.patterns import (
+    COMPANIONS_PER_CM,
     RUBY_FROM_NM,
     SAMARIUM_NM,
     Peak,
-    find_peaks,
     is_samarium,
+    peaks_of,
     refuse_lamp,
     ruby_doublet,
 )
 from ruby_calibration.sensors.slopes import Step, find_steps
-from ruby_calibration.sensors.verdict import SATURATED, WEAK, Doubt, Finding, RejectionError
+from ruby_calibration.spectrum.flags import Doubt, Flag, RejectedError
+from ruby_calibration.spectrum.frame import Frame
 
 WINDOW_PER_CM = (1000.0, 2300.0)
 
+_UNSTRESSED_PER_CM = 1332.5
 _ONSET_PER_CM = (1300.0, 1345.0)
 _EDGE_PER_CM = (1325.0, 2150.0)
 _MAX_ONSET_FWHM_PER_CM = 30.0
@@ -38,41 +41,47 @@ _NO_BAND = ("no_signal", "No band starts at 1332 cm-1: check the laser's wavelen
 _NO_EDGE = ("no_edge", "The band's edge is not seen: expose for longer, or record higher shifts")
 
 
-def find_diamond(frame: Frame) -> Finding:
-    """Raises RejectionError unless a band rises at the diamond line and ends at an edge."""
+def find_diamond(shifts: Shifts) -> Finding:
+    """Raises RejectedError unless a band rises at the diamond line and ends at an edge."""
+    frame = shifts.frame
     if frame.x[0] > _ONSET_PER_CM[0] - 10 or frame.x[-1] < _ONSET_PER_CM[1]:
-        raise RejectionError(
+        raise RejectedError(
             "out_of_range", "The foot of the band is not recorded: start the range by 1250 cm-1"
         )
-    peaks = find_peaks(frame)
+    peaks = peaks_of(shifts)
     refuse_lamp(peaks, frame.step)
     rises, falls = find_steps(frame)
     low, high = _ONSET_PER_CM
     onsets = [r for r in rises if low < r.position < high and r.fwhm < _MAX_ONSET_FWHM_PER_CM]
     if not onsets:
-        raise RejectionError(*_NO_BAND)
+        raise RejectedError(*_NO_BAND)
     onset = max(onsets, key=lambda rise: rise.height)
     smooth = ndimage.gaussian_filter1d(frame.y, float(np.clip(2 / frame.step, 0.7, 100)))
     edge, doubts = _last_fall(frame, smooth, onset, falls)
     band = frame.between(onset.position - onset.fwhm, edge.position + edge.fwhm)
     height = float(np.ptp(smooth[band]))
     if onset.height < 0.05 * height:
-        raise RejectionError(*_NO_BAND)
+        raise RejectedError(*_NO_BAND)
     _refuse_unfinished_band(frame, onset, edge)
     _refuse_fringes(rises, onset, edge)
     if edge.position - onset.position < _NARROW_BAND_PER_CM:
         _refuse_other_lines(peaks, onset, edge, height)
     _refuse_fluorescence(peaks, onset, edge)
-    doubts += _doubts_of_the_edge(frame, edge)
+    doubts += _doubts_of_the_edge(
+        frame, edge, [r for r in rises if r != onset]
+    ) + _doubts_of_a_mere_line(onset, edge)
+    if SAMARIUM_NM[0] < shifts.to_nm(edge.position) < SAMARIUM_NM[1]:
+        doubts += _doubts_of_samarium(peaks, edge, [s for s in rises + falls if s != onset])
     shown = frame.between(onset.position - 50, edge.position + 50)
     return Finding(
         position=edge.position,
         # Smoothing moves the extreme of an edge that is not symmetric.
         err=float(np.hypot(edge.err, 0.04 * edge.fwhm + 0.1 * edge.scale)),
+        noise=edge.err,
         fwhm=edge.fwhm,
         # The whole band's height, since that is what fills the detector.
         height=height,
-        snr=edge.height / float(np.interp(edge.position, frame.x, frame.noise)),
+        snr=edge.height / float(np.interp(edge.position, frame.x, frame.floor)),
         curve=(frame.x[shown], smooth[shown]),
         doubts=tuple(doubts),
     )
@@ -97,9 +106,9 @@ def _last_fall(
         # A confocal microscope can show the culet as a line of its own, far from the anvil's.
         if dip < 0.45 or (passed and fall.position - onset.position < _NARROW_BAND_PER_CM):
             message = "Another line lies at or beyond the edge: check the spectrum"
-            return fall, [Doubt("other_line", message, fall.fwhm)]
+            return fall, [Doubt("other_line", fall.fwhm, message)]
         return fall, []
-    raise RejectionError(*_NO_EDGE)
+    raise RejectedError(*_NO_EDGE)
 
 
 def _lowest_before(frame: Frame, smooth: FloatArray, onset: Step, fall: Step) -> float:
@@ -107,7 +116,7 @@ def _lowest_before(frame: Frame, smooth: FloatArray, onset: Step, fall: Step) ->
     foot = fall.position + 1.5 * fall.fwhm
     after = frame.between(foot, foot + _BASELINE_PER_CM)
     if after.stop - after.start < 6:
-        raise RejectionError(*_NO_EDGE)
+        raise RejectedError(*_NO_EDGE)
     start = max(onset.position + onset.fwhm, fall.position - max(60.0, 5 * fall.fwhm))
     before = frame.between(start, fall.position - 0.5 * fall.fwhm)
     if before.stop - before.start < 2:
@@ -131,7 +140,7 @@ def _refuse_unfinished_band(frame: Frame, onset: Step, edge: Step) -> None:
         frame.between(high, high + _BASELINE_PER_CM),
     ]
     if min(side.stop - side.start for side in sides) < 6:
-        raise RejectionError(
+        raise RejectedError(
             "edge", "The band is too near the end of the detector: move the grating"
         )
     pixels = np.r_[sides[0], sides[1]]
@@ -141,11 +150,11 @@ def _refuse_unfinished_band(frame: Frame, onset: Step, edge: Step) -> None:
     left_over, _, _, bend = terms = solver @ frame.y[pixels]
     misfit = ndimage.uniform_filter1d(frame.y[pixels] - design @ terms, 9)
     noise = max(
-        float(np.median(frame.noise[pixels])), 3 * 1.4826 * float(np.median(np.abs(misfit)))
+        float(np.median(frame.floor[pixels])), 3 * 1.4826 * float(np.median(np.abs(misfit)))
     )
     allowed = edge.height * (0.015 + (edge.position - onset.position) / 2000) + 0.3 * abs(bend)
     if left_over > np.hypot(allowed, 4 * noise * np.linalg.norm(solver[0])):
-        raise RejectionError(*_NO_EDGE)
+        raise RejectedError(*_NO_EDGE)
 
 
 def _refuse_other_lines(peaks: list[Peak], onset: Step, edge: Step, height: float) -> None:
@@ -153,7 +162,7 @@ def _refuse_other_lines(peaks: list[Peak], onset: Step, edge: Step, height: floa
     if any(
         p.height > 0.7 * height and not onset.position < p.position < edge.position for p in peaks
     ):
-        raise RejectionError(
+        raise RejectedError(
             "ambiguous", "The line at 1332 cm-1 is one of several: focus on the anvil's culet"
         )
 
@@ -165,7 +174,7 @@ def _refuse_fringes(rises: list[Step], onset: Step, edge: Step) -> None:
     like_onset = sum(r.height > 0.4 * onset.height and r.fwhm > 0.7 * onset.fwhm for r in ahead)
     like_edge = sum(r.height > 0.5 * edge.height and r.fwhm > 0.6 * edge.fwhm for r in within)
     if like_onset > 1 or like_edge > 2:
-        raise RejectionError("fringes", "Fringes hide the band: subtract a background, or refocus")
+        raise RejectedError("fringes", "Fringes hide the band: subtract a background, or refocus")
 
 
 def _refuse_fluorescence(peaks: list[Peak], onset: Step, edge: Step) -> None:
@@ -180,23 +189,50 @@ def _refuse_fluorescence(peaks: list[Peak], onset: Step, edge: Step) -> None:
     ripple = _RIPPLE_SHARE_OF_EDGE * edge.height
     lines = [p for p in peaks if p.height > ripple or p.position > edge.position]
     if merged or ruby_doublet(peaks) or is_samarium(peaks[0], lines):
-        raise RejectionError(
+        raise RejectedError(
             "fluorescence", "This looks like ruby or samarium: move the beam, or change the sensor"
         )
 
 
-def _doubts_of_the_edge(frame: Frame, edge: Step) -> list[Doubt]:
+def _doubts_of_a_mere_line(onset: Step, edge: Step) -> list[Doubt]:
+    """Any line has a falling flank, and that is no edge."""
+    width, middle = edge.position - onset.position, (edge.position + onset.position) / 2
+    if abs(middle - _UNSTRESSED_PER_CM) < 3 and 8 < width < 2.2 * min(onset.fwhm, edge.fwhm):
+        words = "This is the flank of an unstressed line, not an edge: narrow the slit"
+        return [Doubt("unstressed", width / 2, words)]
+    return []
+
+
+def _doubts_of_samarium(peaks: list[Peak], edge: Step, steps: list[Step]) -> list[Doubt]:
+    """On the edge, its line shows as a second rise or fall, or by its companions beyond."""
+    low, high = COMPANIONS_PER_CM
+    has_companions = sum(low < p.position - edge.position < high for p in peaks) > 1
+    near = [s for s in steps if s != edge and abs(s.position - edge.position) < 20]
+    if has_companions or any(step.height > 0.15 * edge.height for step in near):
+        words = "A fluorescent line may lie on the edge: use a green laser, or move the beam"
+        return [Doubt("fluorescence", 10.0, words)]
+    return []
+
+
+def _doubts_of_the_edge(frame: Frame, edge: Step, rises: list[Step]) -> list[Doubt]:
     doubts = []
     ends = (edge.position - 0.7 * edge.fwhm, edge.position + 0.7 * edge.fwhm)
     flank = frame.between(*ends)
-    if frame.clipped[frame.between(edge.position - 2 * edge.fwhm, ends[1])].any():
-        doubts.append(SATURATED._replace(err=edge.fwhm))
-    if frame.has_gap(*ends) or frame.spikes[flank].sum() > 0.25 * (flank.stop - flank.start):
+    top = frame.between(edge.position - 2 * edge.fwhm, ends[1])
+    if frame.clipped is not None and frame.clipped[top].any():
+        doubts.append(Doubt(Flag.SATURATED, edge.fwhm))
+    if frame.has_gap(flank) or frame.spikes[flank].sum() > 0.25 * (flank.stop - flank.start):
         message = "Bad or missing pixels lie on the edge: take another frame"
-        doubts.append(Doubt("spikes", message, 0.3 * edge.fwhm))
+        doubts.append(Doubt("spikes", 0.3 * edge.fwhm, message))
+    if any(
+        0 < edge.position - r.position < 5 * frame.step and r.height > 0.3 * edge.height
+        for r in rises
+    ):
+        message = "The edge may be that of a cosmic ray: take another frame"
+        doubts.append(Doubt("spikes", 8 * frame.step, message))
     if edge.fwhm > _GOOD_FWHM_PER_CM:
         message = "The edge is smeared: focus on the centre of the culet"
-        doubts.append(Doubt("broad", message, 0.15 * edge.fwhm))
+        doubts.append(Doubt("broad", 0.15 * edge.fwhm, message))
     if edge.sigmas < _GOOD_SIGMAS:
-        doubts.append(WEAK)
+        doubts.append(Doubt(Flag.WEAK))
     return doubts

@@ -1,13 +1,15 @@
 """Hands a spectrum to its sensor's finder."""
 
+from functools import cache
 from importlib import import_module
 from math import nan
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ruby_calibration.fit import fit_ruby
-from ruby_calibration.fit.result import Fit
 from ruby_calibration.sensor import Sensor
+from ruby_calibration.spectrum.result import Fit
 
 
 def fit_spectrum(
@@ -38,10 +40,14 @@ def fit_spectrum(
     return find(Sensor(sensor), wavelength_nm, counts, laser_nm, temperature_k, saturation)
 
 
+@cache
 def load_finder(sensor: Sensor) -> None:
-    """Do now the slow import that this sensor's first fit would otherwise wait for."""
+    """Do now the compiling and the slow imports that the first fit would otherwise wait for."""
     if sensor != Sensor.RUBY:
         import_module("ruby_calibration.sensors.finders")
+    # All sensors and the lamp share their kernels, and this doublet calls each of them.
+    nm = np.linspace(690, 710, 256)
+    fit_ruby(nm, 1 / (1 + 9 * (nm - 700) ** 2) + 0.6 / (1 + 9 * (nm - 698.56) ** 2))
 
 
 def line_position(sensor: Sensor, fit: Fit, laser_nm: float | None = None) -> tuple[float, float]:

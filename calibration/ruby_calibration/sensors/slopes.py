@@ -6,9 +6,11 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ruby_calibration.arrays import FloatArray
-from ruby_calibration.sensors.frame import Frame, ripple
+from ruby_calibration.spectrum.frame import Frame
 
 _SCALES_PER_CM = (1.0, 2.0, 4.0, 8.0)
+_BEST_SHAPE = 1e-4
+"""Of the frame's height. No real band is smoother than this, however clean the data."""
 _MIN_SIGMAS = 8.0
 _CLEAR_SIGMAS = 20.0
 _MAX_FWHM_PER_CM = 70.0
@@ -36,11 +38,22 @@ def find_steps(frame: Frame) -> tuple[list[Step], list[Step]]:
     scales = {min(max(scale / frame.step, 0.9), limit) for scale in _SCALES_PER_CM}
     for pixels in sorted(scales):
         slope = ndimage.gaussian_filter1d(frame.y, pixels, order=1, mode="nearest")
-        white = frame.noise / np.sqrt(4 * np.sqrt(np.pi) * pixels**3)
-        noise = np.maximum(white, 0.8 * ripple(slope, 3 * pixels))
+        white = np.maximum(frame.floor, _BEST_SHAPE) / np.sqrt(4 * np.sqrt(np.pi) * pixels**3)
+        noise = np.maximum(white, 0.8 * _ripple(slope, 3 * pixels))
         rises.append(_extremes(frame, slope, noise, pixels))
         falls.append(_extremes(frame, -slope, noise, pixels))
     return _best_views(rises), _best_views(falls)
+
+
+def _ripple(values: FloatArray, lag: float) -> float:
+    """The scatter of smoothed values over `lag` pixels, in the quieter part of them.
+
+    Fringes and a detector's fixed pattern are noise too, though next neighbours agree on them.
+    """
+    lag = max(min(round(lag), values.size // 4), 1)
+    rough = np.abs(values[2 * lag :] - 2 * values[lag:-lag] + values[: -2 * lag]) / np.sqrt(6)
+    # A third of |normal noise| is below 0.431 sigma.
+    return float(np.partition(rough, rough.size // 3)[rough.size // 3] / 0.431)
 
 
 def _extremes(frame: Frame, slope: FloatArray, noise: FloatArray, pixels: float) -> list[Step]:

@@ -25,7 +25,7 @@ class State(NamedTuple):
     sensor: Sensor = Sensor.RUBY
     lamp: str | None = None
     laser_gain: float = 1.0
-    stress: float = 0.0
+    stress: float = 0.5
     """How the lines widen and part under load: 0 is hydrostatic, and 1 a measured run."""
     gradient_gpa: float = 0.0
     """The range of pressure across the ruby."""

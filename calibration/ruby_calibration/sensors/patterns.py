@@ -1,13 +1,14 @@
-"""The peaks of a frame, and the sources that their pattern gives away."""
+"""The sources that a pattern of peaks gives away: lamps, ruby, samarium and cBN."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, signal
 
 from ruby_calibration.lamp.lines import LAMP_LINES_NM
-from ruby_calibration.sensors.frame import Frame, ripple
-from ruby_calibration.sensors.verdict import RejectionError
+from ruby_calibration.sensors.finding import Shifts
+from ruby_calibration.spectrum.flags import RejectedError
+from ruby_calibration.spectrum.frame import Frame
+from ruby_calibration.spectrum.peaks import find_peaks
 
 RUBY_FROM_NM = 692.3
 """Below the R1 line of the coldest unloaded ruby, with room for an error of the axis."""
@@ -15,9 +16,7 @@ SAMARIUM_NM = (683.5, 734.0)
 """The 0-0 line from ambient to beyond 130 GPa."""
 R2_OFFSET_PER_CM = (18.0, 75.0)
 
-_MIN_PROMINENCE_SIGMAS = 8.5
-_MAX_PEAKS = 30
-_REACH_PER_CM = 120.0
+_WIDEST_PER_CM = 70.0
 # The three 0-1 lines lie 210 to 400 cm⁻¹ to the red at ambient pressure, and move apart under load.
 COMPANIONS_PER_CM = (150.0, 480.0)
 _LO_ABOVE_TO_PER_CM = (230.0, 265.0)
@@ -31,30 +30,24 @@ class Peak(NamedTuple):
     nm: float
     height: float
     fwhm: float
+    sigmas: float
 
 
-def find_peaks(frame: Frame) -> list[Peak]:
-    """What stands out of the noise, tallest first. Broad, weak peaks show at a second scale."""
-    peaks: list[Peak] = []
-    for pixels in (max(0.7, 1.0 / frame.step), max(2.0, 4.0 / frame.step)):
-        pixels = min(pixels, frame.x.size / 20, 100.0)
-        smooth = ndimage.gaussian_filter1d(frame.y, pixels, mode="mirror")
-        white = frame.noise / np.sqrt(2 * np.sqrt(np.pi) * pixels)
-        noise = np.maximum(white, ripple(smooth, 3 * pixels + 2))
-        tops = signal.argrelmax(smooth)[0]
-        reach = int(np.clip(2 * _REACH_PER_CM / frame.step, 15, 2 * frame.x.size))
-        heights, *bases = signal.peak_prominences(smooth, tops, reach)
-        tall = np.flatnonzero(heights > _MIN_PROMINENCE_SIGMAS * noise[tops])
-        tall = tall[np.argsort(-heights[tall])][:_MAX_PEAKS]
-        shape = (heights[tall], bases[0][tall], bases[1][tall])
-        widths, _, left, right = signal.peak_widths(smooth, tops[tall], prominence_data=shape)
-        centres = np.interp((left + right) / 2, np.arange(frame.x.size), frame.x)
-        fine = list(peaks)
-        for centre, height, width in zip(centres, heights[tall], widths, strict=True):
-            if all(abs(centre - peak.position) > width * frame.step for peak in fine):
-                fwhm = np.sqrt(max(width**2 - (2.355 * pixels) ** 2, 1.0)) * frame.step
-                peaks.append(Peak(float(centre), frame.to_nm(centre), float(height), float(fwhm)))
-    return sorted(peaks, key=lambda peak: -peak.height)
+def peaks_of(shifts: Shifts) -> list[Peak]:
+    """What stands out of the noise, tallest first, without what is left of cosmic rays."""
+    frame = shifts.frame
+    return [
+        Peak(peak.centre, shifts.to_nm(peak.centre), peak.height, peak.fwhm, peak.sigmas)
+        for peak in find_peaks(frame, _WIDEST_PER_CM, sigmas=6.5)
+        if peak.fwhm > 1.7 * frame.step and _falls_on_both_sides(frame, *peak[:3])
+    ]
+
+
+def _falls_on_both_sides(frame: Frame, height: float, centre: float, fwhm: float) -> bool:
+    """The corner of a band, such as the anvil's, is no line."""
+    around = centre + fwhm * np.linspace((-2, -0.3, 1), (-1, 0.3, 2), 7)
+    blue, top, red = np.interp(around, frame.x, frame.y).mean(axis=0)
+    return bool(top - max(blue, red) > 0.3 * height)
 
 
 def refuse_lamp(peaks: list[Peak], step_per_cm: float) -> None:
@@ -65,14 +58,15 @@ def refuse_lamp(peaks: list[Peak], step_per_cm: float) -> None:
     nm = np.array([peak.nm for peak in tall])
     blur_nm = np.array([max(0.2 * p.fwhm, 0.5 * step_per_cm) for p in tall]) * nm**2 / 1e7
     tolerance_nm = 0.04 + np.minimum(blur_nm, 0.3) + 0.002 * np.abs(nm - nm[0])
+    as_wide = np.array([peak.fwhm < 1.8 * tall[0].fwhm for peak in tall])  # all have the slit's
     # Two peaks match something by chance, unless the axis is right.
     axis_err_nm = _LAMP_AXIS_ERR_NM if len(tall) > 2 else 0.4
     for gas, table in LAMP_LINES_NM.items():
         lines = np.array(table)
         for line in lines[np.abs(lines - nm[0]) < axis_err_nm]:
             miss = np.abs((nm - nm[0] + line)[:, None] - lines).min(axis=1)
-            if np.mean(miss < tolerance_nm) > 0.74:
-                raise RejectionError("lamp", f"These are {gas} lines: switch the lamp off")
+            if np.mean((miss < tolerance_nm) & as_wide) > 0.74:
+                raise RejectedError("lamp", f"These are {gas} lines: switch the lamp off")
 
 
 def refuse_crowded(line: Peak, peaks: list[Peak]) -> None:
@@ -85,7 +79,7 @@ def refuse_crowded(line: Peak, peaks: list[Peak]) -> None:
             and peak.height > 0.4 * line.height
             and peak.fwhm > 0.4 * line.fwhm
         ):
-            raise RejectionError(
+            raise RejectedError(
                 "ambiguous", "The line is not single: check the sensor, and refocus on one grain"
             )
 

@@ -1,6 +1,6 @@
 """What a fit returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from math import nan
@@ -8,6 +8,7 @@ from math import nan
 import numpy as np
 
 from ruby_calibration.arrays import FloatArray
+from ruby_calibration.spectrum.flags import Doubt
 
 
 class Status(StrEnum):
@@ -54,3 +55,31 @@ class Fit:
         if self.model is None:
             return np.full(np.shape(wavelength_nm), nan)
         return self.model(wavelength_nm)
+
+
+@dataclass(eq=False, slots=True)
+class Curve:
+    """A fitted model, as the points that it passes through."""
+
+    wavelength_nm: FloatArray
+    counts: FloatArray
+    start: object = None
+    """What the finder may start from in the next frame."""
+
+    def __call__(self, wavelength_nm: FloatArray) -> FloatArray:
+        return np.interp(wavelength_nm, self.wavelength_nm, self.counts, left=nan, right=nan)
+
+
+def flags_of(doubts: Sequence[Doubt]) -> tuple[str, ...]:
+    """Each once, in the order given."""
+    return tuple(dict.fromkeys(str(doubt.flag) for doubt in doubts))
+
+
+def message_of(doubts: Sequence[Doubt]) -> str:
+    """Of the first two, since a PV holds little text."""
+    return ". ".join(list(dict.fromkeys(doubt.message for doubt in doubts))[:2])
+
+
+def rejected(*doubts: Doubt) -> Fit:
+    """A fit with no value, and the first doubt's message."""
+    return Fit(status=Status.REJECTED, flags=flags_of(doubts), message=doubts[0].message)

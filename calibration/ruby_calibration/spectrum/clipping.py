@@ -1,0 +1,36 @@
+"""Saturation, whether or not the detector's full scale is known."""
+
+from math import log2
+
+import numpy as np
+
+from ruby_calibration.arrays import FloatArray, Mask
+
+_FULL_SCALE_SHARE = 0.999
+
+
+def full_scale_reached(highest: float, saturation: float | None) -> float | None:
+    """The counts from which a pixel is clipped: by the given full scale, or by a converter's."""
+    if saturation is not None and highest >= _FULL_SCALE_SHARE * saturation > 0:
+        return _FULL_SCALE_SHARE * saturation
+    return highest if highest >= 4095 and log2(highest + 1).is_integer() else None
+
+
+def flat_top(y: FloatArray, floor: FloatArray) -> Mask | None:
+    """The pixels at a ceiling that nobody stated. `y` starts from 0.
+
+    A line's top is round. A ceiling is flat right up to flanks that are already steep, though
+    subtracting a dark frame leaves it as rough as the `floor` of the noise.
+    """
+    top, sigma = int(y.argmax()), floor.item(floor.argmin())
+    near = sorted(y[max(top - 5, 0) : top + 6].tolist(), reverse=True)
+    height = near[0]
+    for least, band in ((3, 1e-9 * height), (6, max(7 * sigma, 0.004 * height))):
+        if height > 140 * sigma and near[least - 2] >= height - band:
+            flat: Mask = y >= height - band
+            count = np.count_nonzero(flat)
+            # Nine times deeper, a parabola is three times as wide.
+            deeper = np.count_nonzero(y >= height - 9 * band)
+            if count >= least and deeper <= min(1.7 * count, 2 * count - 2):
+                return flat
+    return None
