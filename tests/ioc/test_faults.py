@@ -122,7 +122,7 @@ def test_each_kind_of_spectrometer_gives_the_pressure(tmp_path, name):
         ioc.put("LaserEnable", "On")
         ioc.single(1.0 if name == "folder" else None)  # time for a program to expose and save
         bench.cell.pressure_gpa = 25
-        assert ioc.trigger()[:2] == (pytest.approx(25, abs=0.1), NO_ALARM)
+        assert ioc.trigger()[:2] == (pytest.approx(25, abs=0.1), NO_ALARM), ioc.message
 
 
 def test_the_thermometer_and_the_other_gauges_are_never_used_once_lost(tmp_path):

@@ -35,7 +35,8 @@ def test_a_real_spectrum_replayed():
 
 
 @pytest.mark.parametrize("pressure_gpa", [0, 1, 30, 75, 120, 149.5])
-def test_follows_the_cell(sim, pressure_gpa):
+def test_follows_a_hydrostatic_cell(sim, pressure_gpa):
+    sim.put("Sim:Stress", 0)
     sim.put("Sim:Pressure", pressure_gpa)
     sim.put("AcquireTime", 0.1)
     pressure = sim.trigger()
@@ -45,6 +46,18 @@ def test_follows_the_cell(sim, pressure_gpa):
     assert pressure.value == pytest.approx(1870 * strain * (1 + 5.63 * strain), abs=1e-6)
     assert sim.get("PressureScaleErr") == pytest.approx(0.025 * abs(pressure.value))
     assert 0 < sim.get("PressureNoise") <= sim.get("PressureErr") < 0.1
+
+
+def test_a_real_cell_reads_right_or_doubted_up_to_120_gpa_with_an_ambient_ruby_from_half_way(sim):
+    sim.put("AcquireTime", 0.1)
+    for gpa in range(0, 121, 8):
+        sim.put("Sim:AmbientRuby", float(gpa > 60))
+        sim.put("Sim:Pressure", gpa)
+        pressure = sim.trigger()
+        assert abs(pressure.value - gpa) < max(0.05, 2 * sim.get("PressureErr")), sim.message
+        assert sim.get("FitStatus") == ("Suspect" if gpa > 60 else "Good"), sim.message
+    assert "ambient pressure" in sim.message
+    assert sim.get("SecondPressure") == pytest.approx(0, abs=0.05)
 
 
 def test_a_slightly_negative_pressure_is_a_result(sim):

@@ -66,9 +66,11 @@ def survey(frame: Frame, peaks: Sequence[Peak], prior: Prior) -> Survey:
     for ruby in search.known:
         company = [line for line in company if not identity.is_satellite(line, ruby)]
     scene = identity.Scene(frame, peaks, search.known, company, prior)
-    if real := [
-        f for f in found if identity.is_ruby(f.ruby, f.explanation.oddness[f.place], scene)
-    ]:
+    real: list[Found] = []
+    for each in sorted(found, key=lambda each: -each.ruby.height):
+        oddness = each.explanation.oddness[each.place]
+        real += [each] * identity.is_ruby(each.ruby, oddness, scene, is_second=bool(real))
+    if real:
         return Survey(real, company)
     if not peaks:
         raise RejectedError(Flag.NO_SIGNAL)

@@ -27,7 +27,7 @@ class _Memo(NamedTuple):
     tolerant: float
     worst_sigmas: float
     oddness: float
-    rivals_nm: list[float]
+    rivals_nm: dict[int, float]
 
 
 class Track(NamedTuple):
@@ -51,9 +51,9 @@ def remember(result: Survey, peaks: Sequence[Peak], prior: Prior) -> Track | Non
         x, span = window.frame.x, window.span
         ends = x.item(span.start) - 1e-6, x.item(span.stop - 1) + 1e-6
         memo = _Memo(
-            *ends, window.ripple, fitted, tolerant, solution.worst_sigmas, sum(oddness), []
+            *ends, window.ripple, fitted, tolerant, solution.worst_sigmas, sum(oddness), {}
         )
-        memos.setdefault(id(window), memo).rivals_nm.append(found.rival_nm)
+        memos.setdefault(id(window), memo).rivals_nm[found.place] = found.rival_nm
     windows = list(memos.values())
     if any(len(memo.rivals_nm) < len(memo.fitted.rubies) for memo in windows):
         return None
