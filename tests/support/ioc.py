@@ -77,7 +77,12 @@ class Ioc(Client):
         assert trigger.wait()
 
     def close(self):
-        super().close()
+        try:
+            super().close()
+        finally:  # a client that fails to close must not leave its IOC running
+            self._kill()
+
+    def _kill(self):
         if self.process.poll() is None:
             # Or its backstop would call on a port that may be another test's by then.
             with suppress(psutil.NoSuchProcess):
