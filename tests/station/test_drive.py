@@ -5,8 +5,8 @@ import re
 from dataclasses import replace
 
 import pytest
-from ruby_calibration.fit.flags import Flag
 
+from ruby_calibration.spectrum.flags import Flag
 from ruby_hardware.drivers.gas_controller import Quantity
 from ruby_ioc.drive import Result
 from ruby_ioc.station.drive.view import TOLERATED_DOUBTS
