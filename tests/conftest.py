@@ -1,5 +1,7 @@
 from hypothesis import HealthCheck, settings
 
+from ruby_calibration.sensor import Sensor
+from ruby_calibration.sensors.dispatch import load_finder
 from tests.support.ports import keep_on_loopback
 
 pytest_plugins = ["tests.support.fixtures"]
@@ -15,3 +17,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Compile the fit once, rather than in each worker and in each first IOC at the same time."""
+    if not hasattr(config, "workerinput"):
+        load_finder(Sensor.RUBY)

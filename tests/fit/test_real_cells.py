@@ -67,6 +67,12 @@ def test_beside_a_ruby_at_ambient_pressure_the_cells_ruby_is_the_value(gpa, brig
     assert fit.second_r1_nm == pytest.approx(694.25, abs=0.03)
 
 
+def test_an_ambient_ruby_is_not_good_beside_a_doublet_that_is_too_odd_to_be_the_value():
+    odd = light.Ruby(712.0, strain_width=25, r2_ratio=2.2, splitting=60).light(OPTICS)
+    fit = fit_ruby(X, counts(cell(pressure_gpa=0) + 1000 * odd))
+    assert (fit.status, fit.flags) == (Status.SUSPECT, ("crowded",))
+
+
 @pytest.mark.parametrize("height", [1000, 60_000])
 @pytest.mark.parametrize("kelvin", [20, 296])
 @pytest.mark.parametrize(("pair_lines", "sidebands"), [(0.08, 0.01), (0.08, 0.07), (0.0, 0.07)])

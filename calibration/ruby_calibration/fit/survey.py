@@ -67,11 +67,15 @@ def survey(frame: Frame, peaks: Sequence[Peak], prior: Prior) -> Survey:
         company = [line for line in company if not identity.is_satellite(line, ruby)]
     scene = identity.Scene(frame, peaks, search.known, company, prior)
     real: list[Found] = []
+    refused: list[Line] = []
     for each in sorted(found, key=lambda each: -each.ruby.height):
         oddness = each.explanation.oddness[each.place]
-        real += [each] * identity.is_ruby(each.ruby, oddness, scene, is_second=bool(real))
+        if identity.is_ruby(each.ruby, oddness, scene, is_second=bool(real)):
+            real.append(each)
+        elif not any(identity.is_satellite(each.ruby, ruby) for ruby in search.known):
+            refused.append(doublet.parts(each.ruby)[0])
     if real:
-        return Survey(real, company)
+        return Survey(real, company + refused)
     if not peaks:
         raise RejectedError(Flag.NO_SIGNAL)
     is_lone = len(peaks) == 1 and peaks[0].fwhm < 2 and peaks[0].centre > physics.R1_RANGE_NM[0]

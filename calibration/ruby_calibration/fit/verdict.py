@@ -41,10 +41,8 @@ def judge(result: Survey, prior: Prior, track: object) -> Fit:
     doubts.sort(key=lambda doubt: _ORDER[doubt.flag])
     grave = [doubt for doubt in doubts if doubt.flag not in HARMLESS]
     flags = flags_of(doubts) if doubts else ()
-    if (
-        len(_OF_IDENTITY.intersection(flags)) + (Flag.EDGE in flags) * (width > 2) * 2 > 1
-        or rival_nm > 2
-    ):
+    may_be_a_fringe = Flag.EDGE in flags and width > 2
+    if len(_OF_IDENTITY.intersection(flags)) > 1 or may_be_a_fringe or rival_nm > 2:
         raise RejectedError(Flag.NOT_RUBY)
 
     # Without a tolerance, the fit's own error is the noise, as guessed before it was measured.
@@ -167,11 +165,8 @@ def _of_doublet(found: Found, ratio_err: float, prior: Prior) -> Iterator[Doubt]
     if doublet.blur(ruby) > doublet.MERGED and ruby.fwhm > prior.explained_width_nm(ruby.centre):
         yield Doubt(Flag.UNRESOLVED, 0.05 * ruby.fwhm)
     is_faint = ruby.ratio < 0.35 * prior.ratio and not prior.is_cold
-    if (
-        found.explanation.oddness[found.place] > 17
-        or is_faint
-        or found.rival_nm > 0.15 + 0.2 * doublet.breadth(ruby)
-    ):
+    has_rival = found.rival_nm > 0.15 + 0.2 * doublet.breadth(ruby)
+    if found.explanation.oddness[found.place] > 17 or is_faint or has_rival:
         yield Doubt(Flag.ODD_DOUBLET, 0.1 * ruby.fwhm)
 
 
