@@ -276,6 +276,7 @@ bluesky.RunEngine()(bp.count([ruby], 50), {{"event": lambda *_: os._exit(9)}})
 """
 
 
+@pytest.mark.slow
 def test_a_killed_scan_does_not_keep_a_restarted_ioc_from_measuring(tmp_path):
     with IocBesideOphyd("--sim", "--state-dir", tmp_path) as ioc:
         for library in (sync_library, async_library):
