@@ -171,7 +171,7 @@ def _gradient(s: Scene) -> None:
 
 def _ambient_ruby(s: Scene) -> None:
     s.measure(s.grain(s.between(3, 120), s.rng.random() ** 2), s.between(200, 8000), from_nm=689.0)
-    s.electrons += s.height * s.between(0.5, 8) * s.grain(0.0, 0.0).light(s.optics)
+    s.electrons += s.height * s.between(0.5, 12) * s.grain(0.0, 0.0).light(s.optics)
 
 
 def _second_ruby(s: Scene, least_gpa: float, most_gpa: float) -> None:

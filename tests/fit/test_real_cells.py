@@ -67,6 +67,13 @@ def test_beside_a_ruby_at_ambient_pressure_the_cells_ruby_is_the_value(gpa, brig
     assert fit.second_r1_nm == pytest.approx(694.25, abs=0.03)
 
 
+@pytest.mark.parametrize("gpa", range(50, 150, 9))
+def test_a_faint_stressed_ruby_on_the_ambient_ones_sidebands_is_found_or_raises_a_doubt(gpa):
+    fit = fit_ruby(X, counts(cell(gpa, 20_000, pressure_gpa=gpa, stress=1, ambient_ruby=2.5)))
+    assert fit.status is Status.SUSPECT
+    assert "crowded" in fit.flags or fit.r1_nm == pytest.approx(r1_nm(gpa), abs=0.2)
+
+
 def test_an_ambient_ruby_is_not_good_beside_a_doublet_that_is_too_odd_to_be_the_value():
     odd = light.Ruby(712.0, strain_width=25, r2_ratio=2.2, splitting=60).light(OPTICS)
     fit = fit_ruby(X, counts(cell(pressure_gpa=0) + 1000 * odd))

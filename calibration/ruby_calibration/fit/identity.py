@@ -58,12 +58,16 @@ def rivals(ruby: Line, company: Sequence[Line], share: float) -> list[Line]:
 def is_ruby(ruby: Line, oddness: float, scene: Scene, *, is_second: bool) -> bool:
     """Whether a doublet is like enough to ruby for its company, and nothing else explains it.
 
-    `is_second` says that a brighter one is ruby, whose sidebands would pass for fringes.
+    `is_second` says that a brighter one is ruby, whose weaker lines pass for ripple.
     """
     frame, width = scene.frame, doublet.breadth(ruby)
     # Only cold makes ruby as sharp as two cosmic rays are.
     is_needle = ruby.fwhm < min(0.2, 2.6 * frame.step) and scene.prior.is_too_sharp(ruby)
-    if is_needle or ruby.fwhm < 1.3 * frame.step or not oddness < _allowed_oddness(ruby, scene):
+    if (
+        is_needle
+        or ruby.fwhm < 1.3 * frame.step
+        or not oddness < _allowed_oddness(ruby, scene, is_second)
+    ):
         return False
     if any(is_satellite(ruby, other) for other in scene.rubies):
         return False
@@ -72,21 +76,24 @@ def is_ruby(ruby: Line, oddness: float, scene: Scene, *, is_second: bool) -> boo
         return False
     if impostors.is_lamp(ruby, scene.company, oddness) or impostors.are_pair_lines(ruby, frame):
         return False
-    is_plain = is_usual and width < 1.3 and not scene.company and scene.peaks[0].sigmas > 20
-    return (
-        is_plain or is_second or not impostors.is_fringe(ruby, scene.rubies, scene.company, frame)
-    )
+    is_alone = all(line.height < 0.1 * ruby.height for line in scene.company)
+    is_plain = is_usual and is_alone and width < 1.3 and scene.peaks[0].sigmas > 20
+    if is_plain or (is_alone and frame.clipped is not None):
+        return True
+    return not impostors.is_fringe(ruby, scene.rubies, scene.company, frame)
 
 
-def _allowed_oddness(ruby: Line, scene: Scene) -> float:
+def _allowed_oddness(ruby: Line, scene: Scene, is_second: bool) -> float:
     width, is_merged = doublet.breadth(ruby), doublet.blur(ruby) > doublet.MERGED
     own = [p for p in scene.peaks if -ruby.splitting - width < p.centre - ruby.centre < width]
     height, fwhm = max((p.height for p in own), default=0), max((p.fwhm for p in own), default=0)
     # Without R2 to vouch for it, a peak must be the clearer.
-    least_sigmas = 8.5 if is_merged or ruby.ratio < 0.25 else 6.5 if width > 1.6 else 4.5
+    least_sigmas = 8.0 if is_merged or ruby.ratio < 0.25 else 4.5
     allowed = 3 * (hypot(*(peak.sigmas for peak in own)) - least_sigmas)
     if not own and len(scene.rubies) > 1:
         allowed, height, fwhm = _ALONE, inf, inf  # a shoulder of the other ruby
+    elif is_second:
+        allowed = _ALONE
 
     others = (r for r in scene.rubies if r is not ruby and scene.prior.oddness(r) > _IN_COMPANY)
     # Among fringes, a fit makes more of a peak than there is to see.

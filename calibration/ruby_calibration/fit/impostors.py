@@ -87,7 +87,11 @@ def is_fringe(ruby: Line, rubies: Sequence[Line], company: Sequence[Line], frame
     reach = 5 * (width + ruby.splitting)
     span = frame.between(ruby.centre - reach, ruby.centre + reach)
     window = cut(frame, span, [Line(0.0, 0.0, 2 * width)], 1)  # about four points to a width
-    x, y, light = *window.points[[X, Y]], window.solve([*map(held, rubies)]).curves[0]
+    x, y = window.points[[X, Y]]
+    near = [other for other in rubies if doublet.touches(other, ruby)]
+    light = window.solve([*map(held, near)]).curves[0]
+    if len(near) < len(rubies):
+        y += light - window.solve([*map(held, rubies)]).curves[0]
     t, kept = np.linspace(-1, 1, x.size), np.ones(x.size)
     for line in company:  # no fringe is so much sharper or taller than the next
         if line.fwhm < 0.5 * width or line.height > 2 * ruby.height:
@@ -108,4 +112,7 @@ def is_fringe(ruby: Line, rubies: Sequence[Line], company: Sequence[Line], frame
     # The median, since other lines may be there.
     sigma = 1.48 * np.median(np.abs(rest)) * np.sqrt(y.size / (y.size - len(terms)))
     share, error = solver[0] @ y, sigma * np.linalg.norm(solver[0])
-    return bool(share < 0.4 or share < 3 * error)
+    if ruby is not max(rubies):  # the brighter one's sidebands leave the share uncertain
+        return bool(share + 4 * error < 0.5)
+    has_equals = any(o.height > 0.4 * ruby.height and 0.5 < o.fwhm / width < 2.5 for o in company)
+    return bool(share < max(0.4, (7 if has_equals else 3) * error))

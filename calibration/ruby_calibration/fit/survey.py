@@ -12,7 +12,7 @@ from ruby_calibration.spectrum.peaks import Peak, find_peaks
 from ruby_calibration.spectrum.solver import Line
 from ruby_calibration.spectrum.window import Window, cut
 
-FAINTEST = 0.015
+FAINTEST = 0.01
 """Against a ruby, the height of the faintest line that is looked into."""
 _R2_REACH_NM = 1.8
 _WING_WIDTHS = 3.0
@@ -54,7 +54,8 @@ def survey(frame: Frame, peaks: Sequence[Peak], prior: Prior) -> Survey:
         peak = waiting.pop(line := next(iter(waiting)))
         if not _is_worth_a_fit(line, peak.sigmas, company, search):
             continue
-        tried, lines = _examine(frame, line, peak.ripple, company, search)
+        # Around a ruby, what looks like ripple is mostly its own weaker lines.
+        tried, lines = _examine(frame, line, 0.0 if search.known else peak.ripple, company, search)
         best = _refitted(tried[0], search)
         rubies, others, _ = best.fitted
         if rubies and best.stands_out():
@@ -62,6 +63,8 @@ def survey(frame: Frame, peaks: Sequence[Peak], prior: Prior) -> Survey:
             company = [*(o for o in company if o not in lines), *others]
             found += [Found(r, i, best, _rival_nm(tried, i)) for i, r in enumerate(rubies)]
             search.known += rubies
+        elif search.known:  # the peaks may have made less of it than there is
+            company += [doublet.parts(line)[0] for line in (*rubies, *others) if line.fwhm > 1]
         waiting = {line: peak for line, peak in waiting.items() if line not in lines}
     for ruby in search.known:
         company = [line for line in company if not identity.is_satellite(line, ruby)]

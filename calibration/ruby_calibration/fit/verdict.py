@@ -6,7 +6,7 @@ from math import hypot, isfinite, nan, sqrt
 import numpy as np
 
 from ruby_calibration.fit import doublet, identity, physics
-from ruby_calibration.fit.prior import Prior
+from ruby_calibration.fit.prior import TEXTBOOK, Prior
 from ruby_calibration.fit.search import CLEAN_MISFIT
 from ruby_calibration.fit.survey import Found, Survey
 from ruby_calibration.spectrum.flags import HARMLESS, Doubt, Flag, RejectedError
@@ -42,7 +42,9 @@ def judge(result: Survey, prior: Prior, track: object) -> Fit:
     grave = [doubt for doubt in doubts if doubt.flag not in HARMLESS]
     flags = flags_of(doubts) if doubts else ()
     may_be_a_fringe = Flag.EDGE in flags and width > 2
-    if len(_OF_IDENTITY.intersection(flags)) > 1 or may_be_a_fringe or rival_nm > 2:
+    is_unusual = found.explanation.oddness[place] > TEXTBOOK and len(result.rubies) == 1
+    may_be_noise = Flag.WEAK in flags and is_unusual and not found.explanation.fitted.others
+    if len(_OF_IDENTITY.intersection(flags)) > 1 or may_be_a_fringe or may_be_noise or rival_nm > 2:
         raise RejectedError(Flag.NOT_RUBY)
 
     # Without a tolerance, the fit's own error is the noise, as guessed before it was measured.
@@ -185,7 +187,7 @@ def _of_company(found: Found, width: float, company: list[Line], prior: Prior) -
     # Beside a ruby at ambient pressure, even a faint line may be the cell's own ruby.
     may_be_the_cells = ruby.centre < prior.ambient_nm and any(
         line.centre > ruby.centre
-        and line.height > 0.07 * ruby.height
+        and line.height > (0.05 if line.fwhm < 1.2 else 0.02) * ruby.height
         and 0.7 * width < line.fwhm < 1.5 * prior.explained_width_nm(line.centre)
         for line in company
     )

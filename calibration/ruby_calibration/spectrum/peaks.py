@@ -13,7 +13,7 @@ from ruby_calibration.arrays import FloatArray
 from ruby_calibration.spectrum.frame import Frame
 from ruby_calibration.spectrum.kernel import inner, kernel, quantile
 
-_OVER_RIPPLE = 0.7
+_OVER_RIPPLE = 0.55
 """The share of those sigmas that is asked of a peak against the ripple."""
 _NEIGHBOURS, _LEAST_NEIGHBOURS = 56, 32
 """In half boxes: the ripple is measured over so many on each side, if there are so many in all."""
@@ -21,7 +21,7 @@ _RIPPLE_PER_QUANTILE = 0.76
 """For white noise, the ripple is then the contrast's own sigma."""
 _HEIGHT_PER_CONTRAST = 1.6
 _FWHM_PER_BOX = 0.8
-_PIXEL, _BOX, _CONTRAST, _SIGMA, _RIPPLE, _FWHM = range(6)
+_PIXEL, _BOX, _CONTRAST, _SIGMA, _RIPPLE, _FWHM, _GROWTH = range(7)
 
 
 class Peak(NamedTuple):
@@ -37,7 +37,7 @@ class Peak(NamedTuple):
 
 def find_peaks(frame: Frame, widest: float, most: int = 24, sigmas: float = 5.0) -> list[Peak]:
     """The peaks up to about this full width that stand so far above the noise, tallest first."""
-    found = np.empty((8 * most, 6))
+    found = np.empty((8 * most, 7))
     count = _search(frame.x, frame.rows, 1.5 * widest / frame.step, sigmas, found)
     return sorted(map(Peak._make, found[:count, :5].tolist()), reverse=True)[:most]
 
@@ -64,14 +64,16 @@ def _place(found: FloatArray, count: int) -> int:
     for k in range(count):
         apart = abs(found[k, _PIXEL] - pixel)
         is_same = box / 2 <= found[k, _BOX] < box and apart < 0.5 * box
-        if is_same and found[k, _CONTRAST] < contrast:
+        # A clear peak that had stopped growing, and grows again, stands on something wider.
+        is_whole = found[k, _GROWTH] < 1.55 and found[k, _CONTRAST] > 15 * found[k, _SIGMA]
+        if is_same and found[k, _CONTRAST] < contrast and not is_whole:
             found[k, _CONTRAST] = 0.0
         if apart < box + 0.5 * found[k, _BOX]:
             area += found[k, _CONTRAST] * found[k, _FWHM]
     kept = 0
     for k in range(count + (area < 0.2 * contrast * box)):
         if found[k, _CONTRAST] > 0:
-            for column in range(6):
+            for column in range(found.shape[1]):
                 found[kept, column] = found[k, column]
             kept += 1
     return kept
@@ -123,6 +125,7 @@ def _search(
                 row[_PIXEL] = box + (j + shift + 1) * half - 0.5
                 row[_BOX], row[_CONTRAST], row[_SIGMA], row[_RIPPLE] = box, contrast, sigma, ripple
                 row[_FWHM] = _FWHM_PER_BOX * box * 2 ** min(max(octaves, -0.5), 0.5)
+                row[_GROWTH] = contrast / max(finer, 1e-300) if half > 1 else 2.0
                 count = _place(found, count)
         box *= 2
     for k in range(count):
