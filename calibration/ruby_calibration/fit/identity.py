@@ -80,7 +80,7 @@ def is_ruby(ruby: Line, oddness: float, scene: Scene, *, is_second: bool) -> boo
     is_plain = is_usual and is_alone and width < 1.3 and scene.peaks[0].sigmas > 20
     if is_plain or (is_alone and frame.clipped is not None):
         return True
-    return not impostors.is_fringe(ruby, scene.rubies, scene.company, frame)
+    return not impostors.is_fringe(ruby, scene.rubies, scene.company, frame, is_second=is_second)
 
 
 def _allowed_oddness(ruby: Line, scene: Scene, is_second: bool) -> float:

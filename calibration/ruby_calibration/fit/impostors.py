@@ -81,8 +81,13 @@ def _beyond_the_edge(frame: Frame) -> list[Line]:
     return [Line(fall, first, 1.0)] if fall > 2.5 * beyond + 8 * frame.floor[0] else []
 
 
-def is_fringe(ruby: Line, rubies: Sequence[Line], company: Sequence[Line], frame: Frame) -> bool:
-    """Whether the doublet fades once sine waves are fitted along with it, to the frame around."""
+def is_fringe(
+    ruby: Line, rubies: Sequence[Line], company: Sequence[Line], frame: Frame, *, is_second: bool
+) -> bool:
+    """Whether the doublet fades once sine waves are fitted along with it, to the frame around.
+
+    `is_second` says that a brighter one is ruby. Otherwise the other `rubies` may be fringes too.
+    """
     width = max(doublet.breadth(ruby), 0.6)
     reach = 5 * (width + ruby.splitting)
     span = frame.between(ruby.centre - reach, ruby.centre + reach)
@@ -90,7 +95,7 @@ def is_fringe(ruby: Line, rubies: Sequence[Line], company: Sequence[Line], frame
     x, y = window.points[[X, Y]]
     near = [other for other in rubies if doublet.touches(other, ruby)]
     light = window.solve([*map(held, near)]).curves[0]
-    if len(near) < len(rubies):
+    if is_second:
         y += light - window.solve([*map(held, rubies)]).curves[0]
     t, kept = np.linspace(-1, 1, x.size), np.ones(x.size)
     for line in company:  # no fringe is so much sharper or taller than the next
@@ -112,7 +117,7 @@ def is_fringe(ruby: Line, rubies: Sequence[Line], company: Sequence[Line], frame
     # The median, since other lines may be there.
     sigma = 1.48 * np.median(np.abs(rest)) * np.sqrt(y.size / (y.size - len(terms)))
     share, error = solver[0] @ y, sigma * np.linalg.norm(solver[0])
-    if ruby is not max(rubies):  # the brighter one's sidebands leave the share uncertain
+    if is_second:  # the brighter one's sidebands leave the share uncertain
         return bool(share + 4 * error < 0.5)
     has_equals = any(o.height > 0.4 * ruby.height and 0.5 < o.fwhm / width < 2.5 for o in company)
     return bool(share < max(0.4, (7 if has_equals else 3) * error))
