@@ -74,6 +74,14 @@ def test_a_faint_stressed_ruby_on_the_ambient_ones_sidebands_is_found_or_raises_
     assert "crowded" in fit.flags or fit.r1_nm == pytest.approx(r1_nm(gpa), abs=0.2)
 
 
+@pytest.mark.parametrize("gpa", [19.5, 20, 20.5, 21, 21.5, 22, 30, 31])
+def test_a_ruby_that_hides_on_the_ambient_ones_pair_lines_raises_a_doubt_that_lasts(gpa):
+    electrons, fit = cell(pressure_gpa=gpa, ambient_ruby=8, height=4000), None
+    for seed in range(3):
+        fit = fit_ruby(X, counts(electrons, seed), previous=fit)
+        assert fit.status is Status.SUSPECT
+
+
 def test_an_ambient_ruby_is_not_good_beside_a_doublet_that_is_too_odd_to_be_the_value():
     odd = light.Ruby(712.0, strain_width=25, r2_ratio=2.2, splitting=60).light(OPTICS)
     fit = fit_ruby(X, counts(cell(pressure_gpa=0) + 1000 * odd))

@@ -49,6 +49,25 @@ def is_satellite(line: Line, ruby: Line) -> bool:
     return is_placed and 0.5 * width < line.fwhm < 0.5 + 2 * width
 
 
+def outsized_pair_lines(ruby: Line, lines: Sequence[Line]) -> list[Line]:
+    """Those so strong, for the other pair lines, that a faint ruby may lie on them."""
+    # A line that is wider than R1 holds more light than its height shows.
+    strength = {o: o.height * max(o.fwhm / (1.3 * ruby.fwhm), 1.0) for o in lines if o.fwhm < 2.4}
+    at_pairs = []
+    for below in physics.PAIR_LINES_PER_CM:
+        nm = 1e7 / (1e7 / ruby.centre - below)
+        there = [(value, line) for line, value in strength.items() if abs(line.centre - nm) < 0.8]
+        at_pairs.append(max(there, default=(0.0, ruby)))
+    _, second, third = (value for value, _ in at_pairs)
+    # In the measured spectra, the second is the tallest, and at most three times the third.
+    most = (second, 3 * third, second)
+    return [
+        line
+        for (value, line), limit in zip(at_pairs, most, strict=True)
+        if value > max(limit, 0.07 * ruby.height)
+    ]
+
+
 def rivals(ruby: Line, company: Sequence[Line], share: float) -> list[Line]:
     """Lines that are at least this share as tall as R1, and not far narrower or wider."""
     width = doublet.breadth(ruby)

@@ -49,8 +49,11 @@ def is_lamp(ruby: Line, company: Sequence[Line], oddness: float) -> bool:
 
 
 def are_pair_lines(ruby: Line, frame: Frame) -> bool:
-    """Two pair lines stand alone once their R1 is off the detector."""
+    """Two pair lines stand alone once their R1 is off the detector, or only its flank is on."""
     apart = physics.to_per_cm(ruby.splitting, ruby.centre)
+    is_parted = apart > physics.SPLITTING_PER_CM + 5 and ruby.centre < frame.x.item(0) + 12
+    if is_parted and any(flank.height > 0.7 * ruby.height for flank in _beyond_the_edge(frame)):
+        return True
     return ruby.fwhm < 1.05 and any(
         abs(apart - (red - blue)) < 0.25 * (red - blue - physics.SPLITTING_PER_CM)
         and ruby.centre - physics.to_nm(red, ruby.centre) < frame.x[0] + 1

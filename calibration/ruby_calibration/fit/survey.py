@@ -66,6 +66,7 @@ def survey(frame: Frame, peaks: Sequence[Peak], prior: Prior) -> Survey:
         elif search.known:  # the peaks may have made less of it than there is
             company += [doublet.parts(line)[0] for line in (*rubies, *others) if line.fwhm > 1]
         waiting = {line: peak for line, peak in waiting.items() if line not in lines}
+    everything = list(company)
     for ruby in search.known:
         company = [line for line in company if not identity.is_satellite(line, ruby)]
     scene = identity.Scene(frame, peaks, search.known, company, prior)
@@ -77,6 +78,9 @@ def survey(frame: Frame, peaks: Sequence[Peak], prior: Prior) -> Survey:
             real.append(each)
         elif not any(identity.is_satellite(each.ruby, ruby) for ruby in search.known):
             refused.append(doublet.parts(each.ruby)[0])
+    if len(real) == 1 and real[0].ruby.centre < prior.ambient_nm:
+        everything += [doublet.parts(ruby)[0] for ruby in search.known]
+        refused += identity.outsized_pair_lines(real[0].ruby, everything)
     if real:
         return Survey(real, company + refused)
     if not peaks:

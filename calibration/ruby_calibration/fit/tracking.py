@@ -36,6 +36,8 @@ class Track(NamedTuple):
     memos: list[_Memo]
     strangers: list[Line]
     """The peaks outside the windows that are no satellites."""
+    company: list[Line]
+    """What the search made of them."""
     tallest: float
     kelvin: float | None
     frames: int = 0
@@ -57,7 +59,8 @@ def remember(result: Survey, peaks: Sequence[Peak], prior: Prior) -> Track | Non
     windows = list(memos.values())
     if any(len(memo.rivals_nm) < len(memo.fitted.rubies) for memo in windows):
         return None
-    return Track(windows, _strangers(peaks, windows), peaks[0].height, prior.kelvin)
+    company = [o for o in result.company if all(o not in memo.fitted.others for memo in windows)]
+    return Track(windows, _strangers(peaks, windows), company, peaks[0].height, prior.kelvin)
 
 
 def follow(frame: Frame, peaks: Sequence[Peak], track: Track, prior: Prior) -> Survey | None:
@@ -65,12 +68,12 @@ def follow(frame: Frame, peaks: Sequence[Peak], track: Track, prior: Prior) -> S
     if not peaks or track.frames >= _FRAMES_PER_SEARCH or track.kelvin != prior.kelvin:
         return None
     scale, search = peaks[0].height / track.tallest, Search(prior)
-    company = _strangers(peaks, track.memos, scale)
-    if len(company) != len(track.strangers) or not all(
-        any(_is_same(old, new, scale, 2.0) for new in company) for old in track.strangers
+    strangers = _strangers(peaks, track.memos, scale)
+    if len(strangers) != len(track.strangers) or not all(
+        any(_is_same(old, new, scale, 2.0) for new in strangers) for old in track.strangers
     ):
         return None
-    rubies = []
+    rubies, company = [], [Line(scale * line.height, *line[1:]) for line in track.company]
     for memo in track.memos:
         start = memo.fitted if 0.8 < scale < 1.25 else _scaled(memo.fitted, scale)
         if not frame.x.item(0) < start.rubies[0].centre < frame.x.item(-1):
