@@ -240,6 +240,7 @@ def test_ctrl_c_in_a_long_exposure(ruby, sim, run, then):
     )
 
 
+@pytest.mark.slow
 def test_braces_in_the_prefix_and_an_ioc_that_dies_in_a_scan(run, caplog):
     with IocBesideOphyd("--sim", prefix="XF:28ID1-ES{Ruby:1}") as ioc:
         ioc.until("FitStatus", "Good")

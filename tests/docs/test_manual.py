@@ -89,7 +89,13 @@ class Terminal:
             assert any(made.iterdir()) if made.is_dir() else made.stat().st_size
 
 
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name != "README.md"))
+        for page in WITH_EXAMPLES
+    ],
+)
 def test_the_examples_print_and_do_what_the_page_says(page, tmp_path):
     examples, python, text = commands(page), program(page), page.read_text(encoding="utf-8")
     with ExitStack() as stack:

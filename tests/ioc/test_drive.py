@@ -215,6 +215,7 @@ def test_the_configuration_must_give_sound_limits(keys, words):
         build_bench(parse_config(document))
 
 
+@pytest.mark.slow
 def test_anyone_may_stop_and_a_panel_can_be_left_alone(tmp_path):
     with SimulatedBench(extras=["pace"], seed=1) as bench:
         keys = {"ioc": {"writers": []}, "drive": {"ask_while_off": False}}

@@ -119,6 +119,7 @@ def test_an_exception_in_the_loop_ends_with_the_laser_off(bench, tmp_path):
     assert bench.cell.true_power_mw == 0
 
 
+@pytest.mark.slow
 def test_laser_off_is_for_when_the_ioc_could_not(bench, tmp_path):
     config = write_config(tmp_path / "ioc.toml", bench)
     with Ioc(config) as ioc:

@@ -24,6 +24,7 @@ SETTINGS = {
 }
 
 
+@pytest.mark.slow
 def test_settings_survive_a_kill_in_mid_save_and_emission_does_not(tmp_path):
     with SimulatedBench(seed=1) as bench:
         config = write_config(tmp_path / "ioc.toml", bench)
@@ -52,6 +53,7 @@ def test_settings_survive_a_kill_in_mid_save_and_emission_does_not(tmp_path):
                 assert reason in second.stderr
 
 
+@pytest.mark.slow
 def test_damaged_settings_never_give_a_silent_default(tmp_path):
     arguments = ("--sim", "--state-dir", tmp_path)
     with Ioc(*arguments) as ioc:

@@ -57,6 +57,7 @@ def test_a_session_is_refitted_to_the_pressures_that_clients_saw(tmp_path, fit):
     assert fit(folder, code=1)[len(seen)]["flags"] == ["void"]
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_alarmed_and_after_a_kill_all_that_was_counted_is_there(tmp_path):
     if not hasattr(psutil, "RLIMIT_FSIZE"):
         unavailable("needs a limit on another process's files")

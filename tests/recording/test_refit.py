@@ -194,6 +194,7 @@ def test_a_long_trend_stays_small_and_keeps_a_single_spike():
     assert time_s[high_gpa.argmax()] == pytest.approx(1.8e9 + 12_345 / 200, abs=0.1)
 
 
+@pytest.mark.slow
 def test_workers_get_every_kind_of_scale(tmp_path):
     ours = frame(scale={"ruby": "ours"}, scales=(OURS,))
     record(tmp_path, [*[ours] * 120, frame(sensor="cbn", trips=1)])

@@ -108,6 +108,7 @@ def database(tmp_path, monkeypatch):
             process.kill()
 
 
+@pytest.mark.slow
 def test_with_a_database_it_registers_itself_and_kill_stops_the_ioc(bench, database, tmp_path):
     config = write_config(tmp_path / "a.toml", bench, tango={"device": "id27/ruby/1"})
     with Ioc(config, "--tango") as ioc:

@@ -236,6 +236,7 @@ def test_every_verdict_is_in_words(sim, page):
     shows(page, alerts=re.compile("<b>bold</b>"))
 
 
+@pytest.mark.slow
 def test_an_old_frame_says_how_old_it_is(sim, page):
     sim.put("AcquireTime", 30)
     shows(page, age=re.compile(r"\d s old"), activity="A frame every 30 s")
@@ -245,6 +246,7 @@ def test_an_old_frame_says_how_old_it_is(sim, page):
     shows(page, pressure=re.compile(r"^10\.0[4-9]"), facts=re.compile("mao1986"))
 
 
+@pytest.mark.slow
 def test_every_sensor_is_shown_in_its_own_unit(sim, page, ask):
     sim.put("Sim:Pressure", 30)
     for sensor, name, unit in (
@@ -265,6 +267,7 @@ def test_every_sensor_is_shown_in_its_own_unit(sim, page, ask):
         assert float(low) < position < float(high)
 
 
+@pytest.mark.slow
 def test_a_frozen_ioc_blanks_the_page_even_if_the_browsers_clock_is_wrong(sim, page):
     # A day slow, and stopped.
     page.evaluate("() => { const wrong = Date.now() - 864e5; Date.now = () => wrong; }")
@@ -294,6 +297,7 @@ def test_a_tab_in_the_background_keeps_no_number(page):
     plotted(page, "spectrum", "with fit")
 
 
+@pytest.mark.slow
 def test_the_page_waits_for_an_ioc_and_shows_its_other_gauges(tab, tmp_path, ask):
     port = free_port()
     with serving_web(StateStore(state()), host="127.0.0.1", port=port, prefix="BEFORE:"):
