@@ -64,7 +64,7 @@ def survey(frame: Frame, peaks: Sequence[Peak], prior: Prior) -> Survey:
             found += [Found(r, i, best, _rival_nm(tried, i)) for i, r in enumerate(rubies)]
             search.known += rubies
         elif search.known:  # the peaks may have made less of it than there is
-            company += [doublet.parts(line)[0] for line in (*rubies, *others) if line.fwhm > 1]
+            company += [doublet.parts(line)[0] for line in (*rubies, *others) if line.fwhm > 0.5]
         waiting = {line: peak for line, peak in waiting.items() if line not in lines}
     everything = list(company)
     for ruby in search.known:

@@ -188,7 +188,7 @@ def _of_company(found: Found, width: float, company: list[Line], prior: Prior) -
     may_be_the_cells = ruby.centre < prior.ambient_nm and any(
         line.centre > ruby.centre
         and line.height > (0.05 if line.fwhm < 1.2 else 0.02) * ruby.height
-        and 0.7 * width < line.fwhm < 1.5 * prior.explained_width_nm(line.centre)
+        and 0.55 * width < line.fwhm < 1.5 * prior.explained_width_nm(line.centre)
         for line in company
     )
     if may_be_the_cells or identity.rivals(ruby, company, 0.6):

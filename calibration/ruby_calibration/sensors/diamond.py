@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ruby_calibration.arrays import FloatArray
+from ruby_calibration.fit.prior import TEXTBOOK
 from ruby_calibration.sensors.finding import Finding, Shifts
 from ruby_calibration.sensors.patterns import (
     COMPANIONS_PER_CM,
@@ -17,6 +18,7 @@ from ruby_calibration.sensors.patterns import (
     is_samarium,
     peaks_of,
     refuse_lamp,
+    rubies_in,
     ruby_doublet,
 )
 from ruby_calibration.sensors.slopes import Step, find_steps
@@ -37,11 +39,12 @@ _RIPPLE_SHARE_OF_EDGE = 0.05
 _GOOD_SIGMAS = 12.0
 _GOOD_FWHM_PER_CM = 45.0
 
+_IS_FLUORESCENT = "This looks like ruby or samarium: move the beam, or change the sensor"
 _NO_BAND = ("no_signal", "No band starts at 1332 cm-1: check the laser's wavelength and the focus")
 _NO_EDGE = ("no_edge", "The band's edge is not seen: expose for longer, or record higher shifts")
 
 
-def find_diamond(shifts: Shifts) -> Finding:
+def find_diamond(in_nm: Frame, shifts: Shifts) -> Finding:
     """Raises RejectedError unless a band rises at the diamond line and ends at an edge."""
     frame = shifts.frame
     if frame.x[0] > _ONSET_PER_CM[0] - 10 or frame.x[-1] < _ONSET_PER_CM[1]:
@@ -67,11 +70,11 @@ def find_diamond(shifts: Shifts) -> Finding:
     if edge.position - onset.position < _NARROW_BAND_PER_CM:
         _refuse_other_lines(peaks, onset, edge, height)
     _refuse_fluorescence(peaks, onset, edge)
-    doubts += _doubts_of_the_edge(
-        frame, edge, [r for r in rises if r != onset]
-    ) + _doubts_of_a_mere_line(onset, edge)
+    _refuse_ruby(in_nm, shifts.to_nm(onset.position))
+    steps = [step for step in rises + falls if step != onset]
+    doubts += _doubts_of_the_edge(frame, edge, steps) + _doubts_of_a_mere_line(onset, edge)
     if SAMARIUM_NM[0] < shifts.to_nm(edge.position) < SAMARIUM_NM[1]:
-        doubts += _doubts_of_samarium(peaks, edge, [s for s in rises + falls if s != onset])
+        doubts += _doubts_of_samarium(peaks, edge, steps)
     shown = frame.between(onset.position - 50, edge.position + 50)
     return Finding(
         position=edge.position,
@@ -189,9 +192,19 @@ def _refuse_fluorescence(peaks: list[Peak], onset: Step, edge: Step) -> None:
     ripple = _RIPPLE_SHARE_OF_EDGE * edge.height
     lines = [p for p in peaks if p.height > ripple or p.position > edge.position]
     if merged or ruby_doublet(peaks) or is_samarium(peaks[0], lines):
-        raise RejectedError(
-            "fluorescence", "This looks like ruby or samarium: move the beam, or change the sensor"
-        )
+        raise RejectedError("fluorescence", _IS_FLUORESCENT)
+
+
+def _refuse_ruby(in_nm: Frame, onset_nm: float) -> None:
+    """A merged doublet rises and falls as a narrow band does, but only it fits as ruby."""
+    if onset_nm > RUBY_FROM_NM - 3 and any(
+        abs(found.ruby.centre - onset_nm) < 4
+        and not found.ruby.spread
+        and found.ruby.lorentzian > 0.2
+        and found.explanation.oddness[found.place] < TEXTBOOK
+        for found in rubies_in(in_nm, None)
+    ):
+        raise RejectedError("fluorescence", _IS_FLUORESCENT)
 
 
 def _doubts_of_a_mere_line(onset: Step, edge: Step) -> list[Doubt]:
@@ -214,7 +227,7 @@ def _doubts_of_samarium(peaks: list[Peak], edge: Step, steps: list[Step]) -> lis
     return []
 
 
-def _doubts_of_the_edge(frame: Frame, edge: Step, rises: list[Step]) -> list[Doubt]:
+def _doubts_of_the_edge(frame: Frame, edge: Step, steps: list[Step]) -> list[Doubt]:
     doubts = []
     ends = (edge.position - 0.7 * edge.fwhm, edge.position + 0.7 * edge.fwhm)
     flank = frame.between(*ends)
@@ -224,10 +237,8 @@ def _doubts_of_the_edge(frame: Frame, edge: Step, rises: list[Step]) -> list[Dou
     if frame.has_gap(flank) or frame.spikes[flank].sum() > 0.25 * (flank.stop - flank.start):
         message = "Bad or missing pixels lie on the edge: take another frame"
         doubts.append(Doubt("spikes", 0.3 * edge.fwhm, message))
-    if any(
-        0 < edge.position - r.position < 5 * frame.step and r.height > 0.3 * edge.height
-        for r in rises
-    ):
+    before = [s for s in steps if 0 < edge.position - s.position < 14 * frame.step]
+    if edge.fwhm < 5 * frame.step and any(step.height > 0.3 * edge.height for step in before):
         message = "The edge may be that of a cosmic ray: take another frame"
         doubts.append(Doubt("spikes", 8 * frame.step, message))
     if edge.fwhm > _GOOD_FWHM_PER_CM:

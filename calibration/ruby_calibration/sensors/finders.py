@@ -51,4 +51,4 @@ def _find(
 ) -> Finding:
     if sensor is Sensor.SAMARIUM:
         return samarium.find_samarium(in_nm, shifts, kelvin, laser_nm)
-    return diamond.find_diamond(shifts) if sensor is Sensor.DIAMOND else cbn.find_cbn(shifts)
+    return diamond.find_diamond(in_nm, shifts) if sensor is Sensor.DIAMOND else cbn.find_cbn(shifts)

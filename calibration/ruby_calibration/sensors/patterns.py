@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ruby_calibration.fit.prior import prior_of
+from ruby_calibration.fit.survey import Found, ruby_peaks, survey
 from ruby_calibration.lamp.lines import LAMP_LINES_NM
 from ruby_calibration.sensors.finding import Shifts
 from ruby_calibration.spectrum.flags import RejectedError
@@ -82,6 +84,14 @@ def refuse_crowded(line: Peak, peaks: list[Peak]) -> None:
             raise RejectedError(
                 "ambiguous", "The line is not single: check the sensor, and refocus on one grain"
             )
+
+
+def rubies_in(in_nm: Frame, temperature_k: float | None) -> list[Found]:
+    """Those that ruby's own fit would measure."""
+    try:
+        return survey(in_nm, ruby_peaks(in_nm), prior_of(temperature_k)).rubies
+    except RejectedError:
+        return []
 
 
 def ruby_doublet(peaks: list[Peak]) -> tuple[Peak, ...]:

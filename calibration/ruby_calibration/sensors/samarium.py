@@ -3,7 +3,6 @@
 from ruby_calibration.fit.doublet import touches
 from ruby_calibration.fit.identity import is_satellite
 from ruby_calibration.fit.prior import prior_of
-from ruby_calibration.fit.survey import ruby_peaks, survey
 from ruby_calibration.sensors.finding import Finding, Shifts
 from ruby_calibration.sensors.line import IS_RUBY, NO_LINE, fit_line
 from ruby_calibration.sensors.patterns import (
@@ -16,6 +15,7 @@ from ruby_calibration.sensors.patterns import (
     peaks_of,
     refuse_crowded,
     refuse_lamp,
+    rubies_in,
     ruby_doublet,
 )
 from ruby_calibration.spectrum.flags import Doubt, RejectedError
@@ -70,10 +70,8 @@ def _without_ruby(
 ) -> tuple[list[Peak], Line | None]:
     """The peaks that no ruby accounts for, and the brightest ruby."""
     # Stated cold, any lone line would pass for ruby.
-    prior = prior_of(temperature_k if (temperature_k or 0) > _R2_GONE_BELOW_K + 40 else None)
-    try:
-        rubies = [found.ruby for found in survey(in_nm, ruby_peaks(in_nm), prior).rubies]
-    except RejectedError:
+    kelvin = None if prior_of(temperature_k).is_cold else temperature_k
+    if not (rubies := [found.ruby for found in rubies_in(in_nm, kelvin)]):
         return peaks, None
 
     def is_rubys(peak: Peak) -> bool:
