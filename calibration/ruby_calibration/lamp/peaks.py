@@ -58,8 +58,9 @@ def _measure(frame: Frame, start: Line) -> Peak | None:
     span = frame.between(start.centre - reach - 0.5, start.centre + reach + 0.5)
     if np.count_nonzero(~frame.unusable[span]) < 6:
         return None
-    # So wide a tolerance weighs all the pixels alike, since the wings are no Gaussian's.
-    window = cut(frame, span, [start._replace(height=5 * start.height, fwhm=reach)], 1)
+    # A wide tolerance, as the wings are no Gaussian's. Under three pixels, it weighs all alike.
+    height = start.height * (5 if start.fwhm < 3 else 1)
+    window = cut(frame, span, [start._replace(height=height, fwhm=reach)], 1)
     solution = window.solve([gaussian(start)])
     line = solution.lines[0]
     is_cut = not 0.7 * line.fwhm + 1 < line.centre < frame.x[-1] - 0.7 * line.fwhm - 1
